@@ -4,7 +4,6 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.12,<3.14  # on 3.11, which pip also supports, Brian2 needs numpy<2.4
-  - brian2>=2.9
   - numpy>=2.2
   - pyparsing!=3.2.4
   - scipy>=1.13
@@ -22,4 +21,5 @@ dependencies:
   - make
   - pip
   - pip:
+      - brian2>=2.9  # from pip, because a conda build this new is not to be had everywhere
       - -e .[dev]

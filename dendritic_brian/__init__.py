@@ -25,7 +25,7 @@ _HOMES = {
     "Mismatch": "mismatch",
     "MarginRule": "learning.rules",
     "PaperRule": "learning.rules",
-    "DendriticClassifier": "classifier",
+    "DendriticClassifier": "classifier.dendritic",
     "tune": "tuning",
     "load": "loading",
     "TempotronClassifier": "baselines.tempotron",

@@ -1,3 +1,3 @@
-from .cli import main
+from .cli.group import main
 
 main(prog_name="dendritic-brian")

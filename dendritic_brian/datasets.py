@@ -15,7 +15,7 @@ import numpy as np
 import pooch
 from brian2 import ms
 
-from ._files import StrPath
+from ._support.files import StrPath
 from .errors import InputError
 from .patterns import SpikePatterns
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import dendritic_brian
 
-from ._files import StrPath, read_archive
+from ._support.files import StrPath, read_archive
 from .errors import InputError
 from .io.saved import FORMAT, restore_classifier
 
@@ -25,7 +25,7 @@ def load(path: StrPath) -> Any:
             return restore_encoder(header, arrays)
         names = (*_SETTINGS, *(name for name in _CLASSIFIERS if name == kind))
         classifier = restore_classifier(header, arrays, {name: getattr(dendritic_brian, name) for name in names})
-        n_neurons, n_classes = classifier._circuit().n_neurons, len(classifier.classes_)  # a circuit checks its parts
+        n_neurons, n_classes = classifier.circuit().n_neurons, len(classifier.classes_)  # a circuit checks its parts
         if n_classes < 2 or n_neurons not in (1, n_classes):
             raise InputError(f"it is damaged: {n_classes} classes do not go with {n_neurons} neurons.")
         return classifier

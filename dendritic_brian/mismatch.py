@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._checks import number, whole_number
+from ._support.checks import number, whole_number
 from .errors import InputError
 
 
@@ -48,13 +48,16 @@ class Mismatch:
         number(self.dead, "dead", high=1)
         whole_number(self.seed, "seed", 0)
 
-    def _gains(self, branches: tuple[int, ...]) -> np.ndarray:
+    def branch_gains(self, branches: tuple[int, ...]) -> np.ndarray:
+        """A factor on the output of each branch."""
         return self._factors("gain", self.gain, branches)
 
-    def _efficacies(self, contacts: tuple[int, ...]) -> np.ndarray:
+    def efficacies(self, contacts: tuple[int, ...]) -> np.ndarray:
+        """A factor on the strength of each contact; 0 where it is dead."""
         return self._factors("efficacy", self.efficacy, contacts) * (self._stream("dead").random(contacts) >= self.dead)
 
-    def _parameter_factors(self, branches: tuple[int, ...]) -> dict[str, np.ndarray]:
+    def parameter_factors(self, branches: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """For each parameter that varies, a factor on each branch."""
         return {name: self._factors(f"parameter {name}", spread, branches) for name, spread in self.parameters.items()}
 
     def _factors(self, fault: str, spread: float, shape: tuple[int, ...]) -> np.ndarray:

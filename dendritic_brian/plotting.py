@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._checks import whole_number
-from ._labels import check_labels
+from ._support.checks import whole_number
 from .errors import InputError
 from .patterns import SpikePatterns
+from .patterns.labels import check_labels
 
 _MOST_NAMES = 40  # afferents that an axis can name legibly
 

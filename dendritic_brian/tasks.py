@@ -3,7 +3,7 @@
 import numpy as np
 from brian2 import Quantity, ms
 
-from ._checks import check_size, time_span, whole_number
+from ._support.checks import check_size, time_span, whole_number
 from .errors import InputError
 from .patterns import SpikePatterns
 

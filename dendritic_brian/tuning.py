@@ -16,16 +16,17 @@ from scipy.special import softmax
 from sklearn.base import clone
 from tqdm import tqdm
 
-from ._checks import one_of, whole_number
-from ._estimator import check_patterns, takes_any_step
-from ._labels import check_labels, encode_labels
-from ._progress import announcing_kernels, progress_bar
-from .classifier import DendriticClassifier
+from ._support.checks import one_of, whole_number
+from ._support.progress import announcing_kernels, progress_bar
+from .classifier.base import check_patterns
+from .classifier.dendritic import DendriticClassifier
+from .classifier.timing import response_of, takes_any_step
 from .errors import InputError
 from .learning.reduced import input_gain_for
 from .learning.rules import MarginRule, as_rule
 from .model import as_model
 from .patterns import SpikePatterns
+from .patterns.labels import check_labels, encode_labels
 
 _FOLDS = 4
 # Further folds are added until this many trials are validated, or this many decisions of a neuron, which is the cost.
@@ -113,10 +114,10 @@ def described(neuron: DendriticClassifier) -> dict[str, str]:
 
 def _free_settings(neuron: DendriticClassifier, patterns: SpikePatterns, labels: np.ndarray) -> set[str]:
     model, rule = as_model(neuron.model, neuron.parameters), as_rule(neuron.rule)
-    has_tau = have_same_dimensions(model.parameters.get("tau", 0), second) and patterns._duration > 0
+    has_tau = have_same_dimensions(model.parameters.get("tau", 0), second) and patterns.duration_seconds > 0
     free = {
         "fire_for": neuron.fire_for is None and len(encode_labels(labels)[0]) == 2,
-        "tau": has_tau and "tau" not in model._overrides,
+        "tau": has_tau and "tau" not in model.overrides,
         "dt": has_tau and neuron.dt is None and takes_any_step(model),
         "input_gain": neuron.input_gain is None,
         "inhibitory_fraction": neuron.inhibitory_fraction == 0,
@@ -199,20 +200,22 @@ class _Search:
         if "fire_for" in free:
             neuron.fire_for = self._classes.tolist()[int(choice.fire_for)]
         if "tau" in free:
-            neuron.parameters = {**(neuron.parameters or {}), "tau": _rounded(choice.tau * patterns._duration) * second}
+            neuron.parameters = {
+                **(neuron.parameters or {}),
+                "tau": _rounded(choice.tau * patterns.duration_seconds) * second,
+            }
         if "dt" in free:
             tau = float(as_model(neuron.model, neuron.parameters).parameters["tau"])
-            neuron.dt = _rounded(choice.dt * min(tau, patterns._duration / 2)) * second
+            neuron.dt = _rounded(choice.dt * min(tau, patterns.duration_seconds / 2)) * second
         if "inhibitory_fraction" in free:
             neuron.inhibitory_fraction = choice.inhibitory_fraction
         if "n_branches" in free:
-            neuron.n_branches = round(choice.n_branches * neuron._size(patterns)[0])
-        shape = neuron._size(patterns)
+            neuron.n_branches = round(choice.n_branches * neuron.size_for(patterns)[0])
+        shape = neuron.size_for(patterns)
         if "input_gain" in free:
-            scout = clone(neuron)
-            scout.duration_ = patterns.duration
-            response = scout._set_model(neuron.model, neuron.parameters, neuron.dt, *shape)
-            neuron.input_gain = _rounded(choice.input_gain * input_gain_for(scout.model_, response, patterns, shape))
+            model = as_model(neuron.model, neuron.parameters)
+            response = response_of(model, neuron.dt, patterns.duration_seconds, *shape)
+            neuron.input_gain = _rounded(choice.input_gain * input_gain_for(model, response, patterns, shape))
         iterations = tries * max(shape[0] * shape[1], 200)
         if neuron.max_iter is None or (tries == _TRIES and neuron.max_iter > iterations):
             neuron.max_iter = iterations

@@ -11,21 +11,32 @@ import pytest
 import yaml
 
 import dendritic_brian as db
-from dendritic_brian import _estimator, sweeps
+from dendritic_brian import sweeps
+from dendritic_brian.classifier.base import Simulation
 from dendritic_brian.cli import main
 from dendritic_brian.simulation.network import NeuronNetwork
 
 ROOT = Path(__file__).parent.parent
 SURFACE = Path(__file__).with_name("public_surface.txt")
-# A module may import from its own line and from those below, but the two of the third line not from each other.
+# A folder or module may import from its own line and from those below.
 LAYERS = [
-    "__main__ cli _cli_data _demo _report sweeps _sweep_store _sweep_workers plotting tuning loading",
-    "classifier baselines _estimator _advice _wiring",
-    "learning simulation",
-    "io datasets encoding _samples tasks",
-    "model _compartment _expressions _response mismatch patterns",
-    "__init__ errors _checks _files _labels _progress",
+    "__main__ cli",
+    "evaluation",
+    "tuning plotting loading sweeps",
+    "baselines _estimator",
+    "classifier",
+    "learning export",
+    "simulation",
+    "io encoding datasets tasks",
+    "model patterns mismatch",
+    "__init__ _support errors",
 ]
+
+
+def internal_names():
+    """The members of public classes that the manual sets aside as internal."""
+    section = (ROOT / "docs/interface.md").read_text(encoding="utf-8").split("## Internal names")[1].split("\n## ")[0]
+    return set(re.findall(r"`(\w+)`", "".join(re.findall(r"^\|.*?\|(.*)", section, re.MULTILINE))))
 
 
 def signature(function):
@@ -36,10 +47,10 @@ def signature(function):
 
 def surface():
     things = [getattr(db, name) for name in db.__all__]
-    things += [_estimator.Simulation, NeuronNetwork, sweeps.Sweep, sweeps.experiment, sweeps.grid, sweeps.plot_means]
+    things += [Simulation, NeuronNetwork, sweeps.Sweep, sweeps.experiment, sweeps.grid, sweeps.plot_means]
     for thing in things:
         name = thing.__name__
-        made_by_us = thing in (db.SpikePatterns, _estimator.Simulation, NeuronNetwork, sweeps.Sweep)
+        made_by_us = thing in (db.SpikePatterns, Simulation, NeuronNetwork, sweeps.Sweep)
         yield name if made_by_us or name.endswith("Error") else name + signature(thing)
         if dataclasses.is_dataclass(thing):
             yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
@@ -54,7 +65,10 @@ def surface():
 
 def test_the_public_surface_is_the_listed_one():
     """A line may be added to the list, or gain an optional argument. None may go."""
-    assert sorted(set(surface())) == SURFACE.read_text().splitlines()
+    internal = internal_names()
+    public = {line for line in surface() if line.partition("(")[0].partition(".")[2] not in internal}
+    public |= {"NeuronNetwork.soma"}  # unlike Model.soma
+    assert sorted(public) == SURFACE.read_text().splitlines()
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("dendritic_brian/**/*.py")), ids=lambda path: path.stem)
@@ -64,10 +78,26 @@ def test_imports_point_one_way(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level == len(parts):
             for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
-                assert depth.get(name, len(LAYERS)) >= depth[parts[0]] and {name, parts[0]} != {
-                    "learning",
-                    "simulation",
-                }
+                assert depth.get(name, len(LAYERS)) >= depth[parts[0]]
+                assert (parts[0], name) != ("learning", "simulation")  # it gets V from a function
+
+
+def test_no_module_reads_private_names_of_another_object():
+    of_libraries = {"_replace", "_asdict", "_make", "_fields", "_dims", "_load_module", "_compiler_supports_c99"}
+    reads = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path in ROOT.glob("dendritic_brian/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and node.attr not in of_libraries
+        if ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert reads == []
+
+
+def test_every_folder_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("dendritic_brian/**/__init__.py")}
+    assert found | {"dendritic_brian.models"} == set(listed)
 
 
 def test_the_conda_environment_and_the_citation_agree_with_pyproject():
@@ -75,6 +105,7 @@ def test_the_conda_environment_and_the_citation_agree_with_pyproject():
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     tools = {"python>=3.12,<3.14", "cxx-compiler", "make", "pip"}
     libraries = {each for each in project["dependencies"] if "python_version < '3.12'" not in each}
-    assert {each for each in conda if isinstance(each, str)} == libraries | tools
+    assert {each for each in conda if isinstance(each, str)} == libraries - {"brian2>=2.9"} | tools
+    assert conda[-1] == {"pip": ["brian2>=2.9", "-e .[dev]"]}
     assert project["requires-python"].endswith("<3.14")
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"] == db.__version__

@@ -9,7 +9,7 @@ from brian2 import ms
 from closed_form import noisy_templates
 
 import dendritic_brian as db
-from dendritic_brian._files import read_archive, write_archive
+from dendritic_brian._support.files import read_archive, write_archive
 from dendritic_brian.model import built_in_models
 
 FIXTURES = Path(__file__).parent / "saved"

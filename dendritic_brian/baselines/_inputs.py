@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT
+from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT
 from ..errors import InputError
 from ..learning.simd import inline
 from ..patterns import SpikePatterns
@@ -25,8 +25,8 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(cls, patterns: SpikePatterns, circuit: Circuit) -> Inputs:
-        afferent, step = patterns._afferent.astype(np.uint32), patterns._steps(circuit.dt).astype(np.uint32)
-        return cls(patterns._offsets.astype(np.uint64), afferent, step, circuit.n_steps())
+        afferent, step = patterns.spike_afferents.astype(np.uint32), patterns.spike_steps(circuit.dt).astype(np.uint32)
+        return cls(patterns.offsets.astype(np.uint64), afferent, step, circuit.n_steps())
 
 
 class Filter(NamedTuple):
@@ -40,7 +40,7 @@ class Filter(NamedTuple):
     @classmethod
     def of(cls, circuit: Circuit) -> Filter:
         """For one branch per neuron, with the chip's time constants and gains."""
-        values, gain = circuit.model._scaled(circuit.parameter_factors), circuit.branch_gain
+        values, gain = circuit.model.scaled_parameters(circuit.parameter_factors), circuit.branch_gain
         slow, fast = (np.exp(-circuit.dt / np.asarray(values[name])) * np.ones_like(gain) for name in ("tau", "tau_s"))
         scale, lag = np.asarray(values["V0"]) * gain, np.arange(circuit.n_steps())
         return cls(slow.ravel(), fast.ravel(), scale.ravel(), scale * (slow**lag - fast**lag))

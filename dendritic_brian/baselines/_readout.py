@@ -4,8 +4,8 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from .._estimator import SpikingClassifier
-from .._files import StrPath
+from .._support.files import StrPath
+from ..classifier.base import SpikingClassifier
 from ..errors import InputError
 from ..patterns import SpikePatterns
 

@@ -37,7 +37,7 @@ class Training:
         self.lesson.busiest[:] = peaks(self.lesson, np.ones_like(efficacy), self.everyone)[1].max(axis=0)
         # Moments just after random spikes: where the input is, however much of a trial is empty.
         spikes = rng.integers(patterns.n_spikes, size=_MOMENTS)
-        trial = np.searchsorted(patterns._offsets, spikes, side="right") - 1
+        trial = np.searchsorted(patterns.offsets, spikes, side="right") - 1
         steps = np.minimum(inputs.step[spikes] + psp.K[0].argmax(), inputs.n_steps - 1).astype(np.int64)
         self.sample = psps_at(inputs, psp.K.mean(axis=0), patterns.n_afferents, trial, steps)
         self.power = float(np.mean(np.sum(self.sample**2, axis=1)))

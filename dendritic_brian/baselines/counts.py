@@ -16,8 +16,8 @@ _PENALTIES = np.array([100, 10, 1, 0.1, 0.01])
 
 def binned_counts(patterns: SpikePatterns, n_bins: int = 1) -> np.ndarray:
     """Of shape (trials, afferents * n_bins), with the trial cut into equal bins."""
-    step = np.minimum(patterns._time / (patterns._duration or 1) * n_bins, n_bins - 1).astype(np.int64)
-    cells = (patterns._trial() * patterns.n_afferents + patterns._afferent) * n_bins + step
+    step = np.minimum(patterns.spike_seconds / (patterns.duration_seconds or 1) * n_bins, n_bins - 1).astype(np.int64)
+    cells = (patterns.spike_trials() * patterns.n_afferents + patterns.spike_afferents) * n_bins + step
     return np.bincount(cells, minlength=len(patterns) * patterns.n_afferents * n_bins).reshape(len(patterns), -1)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from brian2 import Quantity
 from numpy.typing import ArrayLike
 
-from .._checks import whole_number
-from .._progress import progress_bar
-from .._wiring import contacts_of, stored_bits
+from .._support.checks import whole_number
+from .._support.progress import progress_bar
+from ..classifier.wiring import Contacts
 from ..errors import InputError
 from ..learning.simd import kernel
 from ..mismatch import Mismatch
@@ -65,7 +65,7 @@ class DERClassifier(OwnReadoutClassifier):
     1.0
     """
 
-    _saved = ("wiring_", "sample_times_", "input_gain_", "stored_bits_")
+    saved_attributes = ("wiring_", "sample_times_", "input_gain_", "stored_bits_")
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class DERClassifier(OwnReadoutClassifier):
                 if (error := balance[~right].sum()) <= least:
                     best, least = wiring.copy(), error
         self.history_, self.n_iter_ = history_of(history), max_iter
-        self.stored_bits_ = stored_bits(wiring, _cell_signs(m), patterns.n_afferents)
+        self.stored_bits_ = Contacts(patterns.n_afferents).stored_bits(wiring, _cell_signs(m))
         self.wiring_, self.threshold_ = best, np.zeros(len(wiring))
         return self
 
@@ -143,7 +143,7 @@ class DERClassifier(OwnReadoutClassifier):
         return psps
 
     def _wired(self, wiring: np.ndarray) -> Circuit:
-        contacts = contacts_of(wiring, _cell_signs(wiring.shape[1]), self.input_gain_)
+        contacts = Contacts(self.n_afferents_).synapses(wiring, _cell_signs(wiring.shape[1]), self.input_gain_)
         return self._circuit_of(**contacts, threshold=np.zeros(len(wiring)))
 
     def _ideal_circuit(self) -> Circuit:

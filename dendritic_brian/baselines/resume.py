@@ -9,8 +9,8 @@ import numpy as np
 from brian2 import Quantity
 from numpy.typing import ArrayLike
 
-from .._checks import check_steps, number, seconds, whole_number
-from .._progress import progress_bar
+from .._support.checks import check_steps, number, seconds, whole_number
+from .._support.progress import progress_bar
 from ..errors import InputError
 from ..learning.simd import inline, kernel
 from ..mismatch import Mismatch
@@ -85,7 +85,7 @@ class ReSuMeClassifier(OwnReadoutClassifier):
     1.0
     """
 
-    _saved = ("weights_", "target_times_", "stored_bits_")
+    saved_attributes = ("weights_", "target_times_", "stored_bits_")
 
     def __init__(
         self,
@@ -198,12 +198,12 @@ class ReSuMeClassifier(OwnReadoutClassifier):
 
 
 def _with_reset(linear: Model) -> Model:
-    dendrite = linear._dendrite
+    dendrite = linear.dendrite
     return Model.from_equations(
         dendrite.text,
         "; ".join(dendrite.on_spike),
         _SOMA,
-        parameters=linear._expressions | linear._overrides,
+        parameters=linear.expressions | linear.overrides,
         method=dendrite.method,
         description="A leaky integrate-and-fire neuron",
     )

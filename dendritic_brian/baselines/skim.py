@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve
 from tqdm import tqdm
 
-from .._checks import check_steps, number, time_span, whole_number
-from .._estimator import SpikingClassifier, round_down
-from .._progress import progress_bar
+from .._support.checks import check_steps, number, time_span, whole_number
+from .._support.progress import progress_bar
+from ..classifier.base import SpikingClassifier
+from ..classifier.timing import round_down
 from ..learning.simd import kernel
 from ..learning.thresholds import best_split
 from ..mismatch import Mismatch
@@ -87,7 +88,7 @@ class SKIMClassifier(SpikingClassifier):
     1.0
     """
 
-    _saved = ("input_weights_", "time_constants_", "weights_", "n_synapses_", "stored_bits_")
+    saved_attributes = ("input_weights_", "time_constants_", "weights_", "n_synapses_", "stored_bits_")
 
     def __init__(
         self,
@@ -153,7 +154,7 @@ class SKIMClassifier(SpikingClassifier):
         self.input_weights_ = rng.uniform(-1, 1, (shape[1], patterns.n_afferents))
         circuit = self._wired(np.ones((1, shape[1])), threshold=np.zeros(1))
         inputs, dendrites = Inputs.of(patterns, circuit), _dendrites(circuit, 0)
-        sample = rng.permutation(np.flatnonzero(np.diff(patterns._offsets)))[:_SAMPLED]
+        sample = rng.permutation(np.flatnonzero(np.diff(patterns.offsets)))[:_SAMPLED]
         power = np.mean([np.mean(_drive(inputs, p, *dendrites) ** 2, axis=0) for p in sample], axis=0)
         self.input_weights_ *= _DRIVE / np.sqrt(np.maximum(power, 1e-12))[:, None]
 
@@ -176,7 +177,7 @@ class SKIMClassifier(SpikingClassifier):
 def _dendrites(circuit: Circuit, neuron: int) -> tuple[np.ndarray, np.ndarray]:
     """One neuron's input weights, as (afferents, dendrites), and dt/tau of each dendrite."""
     weights = circuit.weight.reshape(*circuit.branch_gain.shape, -1)[neuron]
-    tau = np.asarray(circuit.model._scaled(circuit.parameter_factors)["tau"])[neuron]
+    tau = np.asarray(circuit.model.scaled_parameters(circuit.parameter_factors)["tau"])[neuron]
     return np.ascontiguousarray(weights.T), circuit.dt / tau
 
 

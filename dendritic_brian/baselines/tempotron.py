@@ -9,9 +9,9 @@ import numpy as np
 from brian2 import Quantity
 from numpy.typing import ArrayLike
 
-from .._checks import number, one_of, whole_number
-from .._estimator import SpikingClassifier
-from .._progress import progress_bar
+from .._support.checks import number, one_of, whole_number
+from .._support.progress import progress_bar
+from ..classifier.base import SpikingClassifier
 from ..mismatch import Mismatch
 from ..patterns import SpikePatterns
 from ..simulation.circuit import Circuit
@@ -73,7 +73,7 @@ class TempotronClassifier(SpikingClassifier):
     1.0
     """
 
-    _saved = ("weights_", "stored_bits_")
+    saved_attributes = ("weights_", "stored_bits_")
 
     def __init__(
         self,

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from .._checks import MAX_TRAINING_BYTES
+from .._support.checks import MAX_TRAINING_BYTES
 from ..errors import InputError
 from ._ids import array_labels
 from ._names import choose, listing, rank, unit_of

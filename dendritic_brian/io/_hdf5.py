@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from .._checks import check_size
+from .._support.checks import check_size
 from ..errors import InputError
 from ._arrays import damage_reported
 from ._ids import Coded, array_labels, number_afferents

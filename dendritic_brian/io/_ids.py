@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_AFFERENTS, check_size
+from .._support.checks import MAX_AFFERENTS, check_size
 from ..errors import InputError
 from ._options import option
 from ._text import whole

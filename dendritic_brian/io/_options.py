@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity
 
-from .._checks import seconds, time_span
+from .._support.checks import seconds, time_span
 from ..errors import InputError
 
 _SPELLINGS = {

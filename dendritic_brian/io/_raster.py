@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from brian2 import second
 
-from .._checks import check_size, check_steps
+from .._support.checks import check_size, check_steps
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._arrays import Arrays, arranged, axis_order, open_arrays

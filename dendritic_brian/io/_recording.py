@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, second
 
-from .._checks import TIMESTAMP_HINT, check_size, seconds
+from .._support.checks import TIMESTAMP_HINT, check_size, seconds
 from ..errors import InputError
 from ..patterns import SpikePatterns, concatenated_ranges
 from ._options import WINDOW, option

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 
-from .. import _checks
+from .._support import checks
 from ..errors import InputError
 from ._options import UNITS, option
 
@@ -97,12 +97,12 @@ def whole(cell: str, mark: str = ".") -> int | None:
 
 def _read(path: Path) -> bytes:
     try:
-        if path.stat().st_size > 6 * _checks.MAX_SPIKES:  # a row has at least six bytes
+        if path.stat().st_size > 6 * checks.MAX_SPIKES:  # a row has at least six bytes
             with path.open("rb") as file:
                 rows = 0
                 while block := file.read(2**24):
                     rows += block.count(b"\n")
-                    _checks.check_size(n_spikes=rows)
+                    checks.check_size(n_spikes=rows)
         data = path.read_bytes()
         return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from brian2 import Quantity, SpikeMonitor
 
-from .._checks import check_size, whole_number
+from .._support.checks import check_size, whole_number
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._options import unit_size, window_limits

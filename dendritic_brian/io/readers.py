@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity
 
-from .._checks import check_size, one_of, time_span, whole_number
-from .._files import StrPath
+from .._support.checks import check_size, one_of, time_span, whole_number
+from .._support.files import StrPath
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._arrays import SUFFIXES, open_arrays

@@ -11,7 +11,7 @@ from brian2 import Quantity, get_dimensions
 from brian2.units.fundamentalunits import get_or_create_dimension
 
 from .. import __version__
-from .._files import StrPath, write_archive
+from .._support.files import StrPath, write_archive
 from ..errors import InputError
 from ..model import Model
 
@@ -21,7 +21,7 @@ _COMMON = "classes_ n_afferents_ afferent_names_ duration_ model_ dt_ _tail thre
 
 def write_classifier(path: StrPath, classifier: Any) -> None:
     arrays: dict[str, np.ndarray] = {}
-    fitted = {name: getattr(classifier, name) for name in (*_COMMON, *classifier._saved)}
+    fitted = {name: getattr(classifier, name) for name in (*_COMMON, *classifier.saved_attributes)}
     header = {
         "format": FORMAT,
         "written_by": __version__,
@@ -38,7 +38,7 @@ def restore_classifier(header: Mapping[str, Any], arrays: Mapping[str, np.ndarra
     """`kinds` has, by name, the classifier and the settings objects that a file may ask for."""
     settings = {name: _unpack(value, arrays, kinds) for name, value in header["settings"].items()}
     classifier = kinds[header["kind"]](**settings)
-    for name in (*_COMMON, *classifier._saved):
+    for name in (*_COMMON, *classifier.saved_attributes):
         setattr(classifier, name, _unpack(header["fitted"][name], arrays, kinds))
     return classifier
 
@@ -66,7 +66,7 @@ def _pack(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
         case os.PathLike():
             return os.fspath(value)
         case Model():
-            return {"type": "model", "text": value.text, "parameters": value._overrides}
+            return {"type": "model", "text": value.text, "parameters": value.overrides}
         case Mapping():
             return {"type": "dict", "items": {key: _pack(v, f"{name}.{key}", arrays) for key, v in value.items()}}
         case tuple() | list():

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .._files import StrPath, atomic_write
+from .._support.files import StrPath, atomic_write
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._ids import array_labels
@@ -42,8 +42,10 @@ def write_spikes(path: StrPath, patterns: SpikePatterns, labels: ArrayLike | Non
     with atomic_write(path) as file:
         file.write(f"{header}\n".encode())
         for index in tqdm(range(len(patterns)), desc="Writing", unit="trial", delay=2, leave=False):
-            spikes = slice(*patterns._offsets[index : index + 2])
-            pairs = zip(patterns._afferent[spikes].tolist(), (patterns._time[spikes] * 1e3).tolist(), strict=True)
+            spikes = slice(*patterns.offsets[index : index + 2])
+            pairs = zip(
+                patterns.spike_afferents[spikes].tolist(), (patterns.spike_seconds[spikes] * 1e3).tolist(), strict=True
+            )
             middles = [f",{afferents[afferent]},{time:.15g}" for afferent, time in pairs] or [",,"]
             start, end = trials[index], endings[index]
             file.write((start + (end + start).join(middles) + end).encode())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from .._files import StrPath, check_writable, read_archive, write_archive
+from .._support.files import StrPath, check_writable, read_archive, write_archive
 from ..errors import InputError
 
 _INTERVAL = 2.0  # seconds between saves, at least

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import progress_bar
+from .._support.progress import progress_bar
 from .checkpoint import Checkpoint
 from .curve import Curve
 from .diagnosis import check_bounded, check_responsive
@@ -80,8 +80,8 @@ class Controller:
         self._adopt(V)
         first = np.median(self._search.peak, axis=1) if threshold is None else (threshold - self._origin) / self._scale
         self._search.threshold[:] = self._search.best_threshold[:] = first
-        self._state = rule._start(self._search)
-        self._max_iter = rule._default_iterations(self._search) if limits.max_iter is None else limits.max_iter
+        self._state = rule.start(self._search)
+        self._max_iter = rule.default_iterations(self._search) if limits.max_iter is None else limits.max_iter
         self._stride = max(_STRIDE // len(wiring), 5)
         self._course = _Course()
         self.wiring, self.threshold = wiring.copy(), np.zeros(len(wiring))
@@ -145,21 +145,21 @@ class Controller:
         stop = min(start + self._stride, self._last_iteration(), course.last_iteration)
         iteration, runs = course.solved or (start, course.runs)
         elapsed = max(iteration / self._max_iter, 0 if self.reduction.exact else runs / self._max_runs)
-        cooled = max(start - iteration, 0) / max(self._rule._iterations_after_last_error(), 1)
+        cooled = max(start - iteration, 0) / max(self._rule.iterations_after_last_error(), 1)
         reduced = self._search, self.reduction.psps, self._curve
         with _uninterrupted():
-            self._rule._burst(reduced, self._state, self._rng, (stop, course.last_swap), elapsed, cooled)
+            self._rule.burst(reduced, self._state, self._rng, (stop, course.last_swap), elapsed, cooled)
             course.history.append((self.iterations, self._current_accuracy(), False))
             stuck = self.iterations < stop and self._tally["swaps"] < course.last_swap  # no error left to learn from
             if stuck:
                 course.last_iteration = self.iterations
             if self.reduction.exact and not course.solved and self._tally["best_error"] == 0:
-                polish = self._rule._iterations_after_last_error()
+                polish = self._rule.iterations_after_last_error()
                 course.solved = (start + self._stride if polish or not stuck else self.iterations, course.runs)
 
     def _last_iteration(self) -> int:
         solved = self._course.solved
-        return min(self._max_iter, solved[0] + self._rule._iterations_after_last_error() if solved else _NO_LIMIT)
+        return min(self._max_iter, solved[0] + self._rule.iterations_after_last_error() if solved else _NO_LIMIT)
 
     def _burst_is_over(self) -> bool:
         last_iteration = min(self._course.last_iteration, self._last_iteration())
@@ -218,7 +218,7 @@ class Controller:
         """The thresholds to keep with these peaks, their accuracy, and their error with the classes weighted alike."""
         search = self._search
         options = [search.threshold * self._scale + self._origin]
-        if peak.shape[1] == 1 and self._rule._moves_threshold_freely:
+        if peak.shape[1] == 1 and self._rule.moves_threshold_freely:
             options.append(np.array([best_split(peak[:, 0], search.label == 1)]))
         answers = [(peak - t).argmax(axis=1) if peak.shape[1] > 1 else peak[:, 0] > t[0] for t in options]
         errors = [float(search.balance[answer != search.label].sum()) for answer in answers]

@@ -7,8 +7,8 @@ import warnings
 
 import numpy as np
 
-from .._response import ImpulseResponse
 from ..errors import InputError
+from ..model.response import ImpulseResponse
 
 _REST_ADVICE = "State variables start at 0; give their resting values under [soma.initial] and [dendrite.initial]."
 

@@ -3,8 +3,8 @@
 import numpy as np
 from brian2 import Quantity, second
 
-from .._response import ImpulseResponse
 from ..model import Model
+from ..model.response import ImpulseResponse
 
 
 class LinearFilter:
@@ -15,7 +15,7 @@ class LinearFilter:
 
     def __init__(self, model: Model, response: ImpulseResponse, n_branches: int) -> None:
         self._model, self._dt, self._n_branches = model, response.dt, n_branches
-        self._names = model._dendrite.variables
+        self._names = model.dendrite.variables
         self._rest = np.array([response.branch[name][0, 0] for name in self._names])
         self._unit = np.array([response.branch[name][response.single] for name in self._names]) - self._rest[:, None]
         mixture = self._direction(response.amounts) @ self._unit
@@ -25,8 +25,8 @@ class LinearFilter:
     @classmethod
     def find(cls, model: Model, response: ImpulseResponse, n_branches: int) -> "LinearFilter | None":
         """None unless b(w K(t)) reproduces every probe."""
-        dendrite = model._dendrite
-        if model._soma.variables or dendrite.threshold or dendrite.uses("V_soma") or dendrite.uses("branch_gain"):
+        dendrite = model.dendrite
+        if model.soma.variables or dendrite.threshold or dendrite.uses("V_soma") or dendrite.uses("branch_gain"):
             return None
         with np.errstate(all="ignore"):
             candidate = cls(model, response, n_branches)
@@ -53,7 +53,7 @@ class LinearFilter:
         return np.median(slopes[:, steep] / lead[steep], axis=1) / np.where(size > 0, size, 1)
 
     def _output(self, departure: np.ndarray) -> np.ndarray:
-        dendrite = self._model._dendrite
+        dendrite = self._model.dendrite
         state = {
             name: Quantity(rest + change, dim=dendrite.equations[name].dim)
             for name, rest, change in zip(self._names, self._rest, departure, strict=True)
@@ -62,5 +62,5 @@ class LinearFilter:
         return np.broadcast_to(np.asarray(output, dtype=np.float64), departure.shape[1:])
 
     def _V(self, dendritic_input: np.ndarray) -> np.ndarray:
-        known = {"dendritic_input": Quantity(dendritic_input, dim=self._model._dendrite.dimensions)}
-        return np.asarray(self._model._soma.value_of("V", {**self._model.parameters, "dt": self._dt * second, **known}))
+        known = {"dendritic_input": Quantity(dendritic_input, dim=self._model.dendrite.dimensions)}
+        return np.asarray(self._model.soma.value_of("V", {**self._model.parameters, "dt": self._dt * second, **known}))

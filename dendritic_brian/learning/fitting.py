@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._response import ImpulseResponse
+from ..model.response import ImpulseResponse
 from .curve import N_POINTS
 
 _KNOTS = 20

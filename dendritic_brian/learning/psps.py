@@ -35,9 +35,9 @@ class PSPs(NamedTuple):
         """K is the PSP of one spike from the step of its arrival on."""
         width, n_patterns = padded(n_steps), len(patterns)
         K = K[: min(np.flatnonzero(np.abs(K) > _NEGLIGIBLE * np.abs(K).max())[-1] + 1, width)].astype(np.float32)
-        span, onset = len(K), patterns._steps(dt)
-        afferent, pattern_start = patterns._afferent, patterns._offsets
-        cell = afferent.astype(np.int64) * n_patterns + patterns._trial()
+        span, onset = len(K), patterns.spike_steps(dt)
+        afferent, pattern_start = patterns.spike_afferents, patterns.offsets
+        cell = afferent.astype(np.int64) * n_patterns + patterns.spike_trials()
         counts = np.bincount(cell, minlength=patterns.n_afferents * n_patterns)
         n_rows = np.count_nonzero(counts)
         if len(cell) > 1.5 * n_rows and n_rows * width <= _LARGEST_BANK:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._response import ImpulseResponse
 from ..model import Model
+from ..model.response import ImpulseResponse
 from ..patterns import SpikePatterns
 from .curve import N_POINTS
 from .exact import LinearFilter
@@ -109,7 +109,7 @@ def input_gain_for(model: Model, response: ImpulseResponse, patterns: SpikePatte
     """1 while a branch's mean drive is about 1 or less. Busier input would saturate it, and is scaled down to 1."""
     linear = LinearFilter.find(model, response, shape[0])
     K = next(candidate_kernels(response)) if linear is None else linear.K
-    n_steps = round((patterns._duration + response.tail) / response.dt) + 1
-    area = np.cumsum(np.abs(K))[np.clip(n_steps - 1 - patterns._steps(response.dt), 0, len(K) - 1)].sum()
+    n_steps = round((patterns.duration_seconds + response.tail) / response.dt) + 1
+    area = np.cumsum(np.abs(K))[np.clip(n_steps - 1 - patterns.spike_steps(response.dt), 0, len(K) - 1)].sum()
     drive = shape[1] * area / (len(patterns) * patterns.n_afferents * n_steps)
     return 1.0 if drive <= 1.5 else float(1 / drive)

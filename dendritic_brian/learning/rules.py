@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import number, one_of, whole_number
+from .._support.checks import number, one_of, whole_number
 from ..errors import InputError
 from . import margin, paper
 from .curve import Curve
@@ -19,17 +19,18 @@ _PAPER_SD = 5.5  # of V_max before training, in the paper's Task I
 class Rule(ABC):
     """What the controller needs of a rule."""
 
-    _moves_threshold_freely = False
+    moves_threshold_freely = False  # whether the controller may put a lone neuron's threshold where it splits best
 
     @abstractmethod
-    def _default_iterations(self, search: Search) -> int: ...
+    def default_iterations(self, search: Search) -> int:
+        """The most iterations of a fit, unless the user says."""
 
     @abstractmethod
-    def _start(self, search: Search) -> Any:
+    def start(self, search: Search) -> Any:
         """The rule's own state, as a named tuple. A checkpoint keeps its arrays."""
 
     @abstractmethod
-    def _burst(
+    def burst(
         self,
         reduced: tuple[Search, PSPs, Curve],
         state: Any,
@@ -43,7 +44,8 @@ class Rule(ABC):
         `elapsed` is the share of the fit that is over, and `cooled` that of the iterations after the last error.
         """
 
-    def _iterations_after_last_error(self) -> int:
+    def iterations_after_last_error(self) -> int:
+        """How long a fit goes on once every pattern is right."""
         return 0
 
 
@@ -79,17 +81,17 @@ class PaperRule(Rule):
         number(self.threshold_rate, "threshold_rate")
         whole_number(self.undo, "undo", 0)
 
-    def _default_iterations(self, search: Search) -> int:
+    def default_iterations(self, search: Search) -> int:
         return 10_000
 
-    def _start(self, search: Search) -> paper.PaperState:
+    def start(self, search: Search) -> paper.PaperState:
         rate = self.threshold_rate / _PAPER_SD * (self.threshold == "adaptive")
         failures = np.zeros(len(search.wiring), np.int64)
         n_targets = int(self.n_targets or min(100, np.ceil(0.75 * search.wiring[0].size)))
         n_replacements = int(self.n_replacements or min(100, np.ceil(0.75 * search.n_afferents)))
         return paper.PaperState(n_targets, n_replacements, rate, int(self.undo), search.one_against_rest(), failures)
 
-    def _burst(
+    def burst(
         self,
         reduced: tuple[Search, PSPs, Curve],
         state: Any,
@@ -125,7 +127,7 @@ class MarginRule(Rule):
     polish: int = 2000
     joint: bool = True
 
-    _moves_threshold_freely = True
+    moves_threshold_freely = True
 
     def __post_init__(self) -> None:
         number(self.width, "width", above=True)
@@ -133,20 +135,20 @@ class MarginRule(Rule):
         number(self.boost, "boost", high=1)
         whole_number(self.polish, "polish", 0)
 
-    def _default_iterations(self, search: Search) -> int:
+    def default_iterations(self, search: Search) -> int:
         n_neurons, n_patterns = search.peak.shape
         return max(min(100 * n_patterns, 200_000) // n_neurons, 3000)
 
-    def _iterations_after_last_error(self) -> int:
+    def iterations_after_last_error(self) -> int:
         return self.polish
 
-    def _start(self, search: Search) -> margin.MarginState:
+    def start(self, search: Search) -> margin.MarginState:
         n_neurons = len(search.wiring)
         joint = bool(self.joint) and n_neurons > 1
         weight = np.tile(search.balance, (n_neurons, 1)) if joint else search.one_against_rest()
         return margin.MarginState(joint, float(self.boost), weight, weight.copy(), np.full(n_neurons, 0.5))
 
-    def _burst(
+    def burst(
         self,
         reduced: tuple[Search, PSPs, Curve],
         state: Any,

@@ -30,9 +30,9 @@ def random_patterns_like(patterns: SpikePatterns, n_patterns: int, rng: np.rando
     """Each afferent's spike train comes from a trial of its own drawing: the same firing, with nothing to learn."""
     n_afferents = patterns.n_afferents
     counts = patterns.counts().ravel()
-    order = np.argsort(patterns._trial() * n_afferents + patterns._afferent, kind="stable")
+    order = np.argsort(patterns.spike_trials() * n_afferents + patterns.spike_afferents, kind="stable")
     cells = (rng.integers(len(patterns), size=(n_patterns, n_afferents)) * n_afferents + np.arange(n_afferents)).ravel()
     spikes = order[concatenated_ranges((np.cumsum(counts) - counts)[cells], counts[cells])]
     offsets = np.append(0, np.cumsum(counts[cells].reshape(n_patterns, -1).sum(axis=1)))
-    events = patterns._afferent[spikes], patterns._time[spikes]
-    return SpikePatterns(offsets, *events, patterns._duration, n_afferents, None, np.arange(n_patterns))
+    events = patterns.spike_afferents[spikes], patterns.spike_seconds[spikes]
+    return SpikePatterns(offsets, *events, patterns.duration_seconds, n_afferents, None, np.arange(n_patterns))

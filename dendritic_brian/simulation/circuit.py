@@ -8,11 +8,12 @@ from math import ceil
 
 import numpy as np
 
-from .._checks import check_steps
+from .._support.checks import check_steps
 from ..errors import InputError
 from ..mismatch import Mismatch
 from ..model import Model
 from ..patterns import SpikePatterns, nearest_step
+from .readout import Readout
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +31,7 @@ class Circuit:
     branch_gain: np.ndarray  # (neurons, branches) multiplies `output`; negative for an inhibitory branch
     threshold: np.ndarray  # (neurons,)
     parameter_factors: Mapping[str, np.ndarray] = field(default_factory=dict)  # each (neurons, branches)
+    readout: Readout = field(default_factory=Readout)
     shunt: bool = False  # ignore the input that comes after the soma's spike
     reset: str | None = None  # statements for a soma that fires repeatedly; without them it fires once a trial
 
@@ -64,11 +66,11 @@ class Circuit:
             return self
         if not isinstance(chip, Mismatch):
             raise InputError(f"mismatch must be None or a Mismatch, such as Mismatch(gain=0.2); got {chip!r}.")
-        own, spread = self.parameter_factors, chip._parameter_factors(self.branch_gain.shape)
+        own, spread = self.parameter_factors, chip.parameter_factors(self.branch_gain.shape)
         return replace(
             self,
-            weight=self.weight * chip._efficacies(self.weight.shape),
-            branch_gain=self.branch_gain * chip._gains(self.branch_gain.shape),
+            weight=self.weight * chip.efficacies(self.weight.shape),
+            branch_gain=self.branch_gain * chip.branch_gains(self.branch_gain.shape),
             parameter_factors={**own, **{name: own.get(name, 1) * factors for name, factors in spread.items()}},
         )
 
@@ -81,7 +83,7 @@ class Circuit:
     def ends(self, patterns: SpikePatterns) -> np.ndarray:
         """How many samples count towards each trial's answer, which thus never depends on the other trials."""
         last = np.zeros(len(patterns), np.int32)
-        np.maximum.at(last, patterns._trial(), patterns._steps(self.dt))
+        np.maximum.at(last, patterns.spike_trials(), patterns.spike_steps(self.dt))
         return np.maximum(self.n_steps(), last + self.tail_steps + 1)
 
 
@@ -91,6 +93,7 @@ class Recording:
 
     V: np.ndarray  # (trials, neurons, steps); sample n is at n*dt. No steps if the traces were not kept
     peak: np.ndarray  # (trials, neurons)
+    score: np.ndarray  # (trials, neurons) by the circuit's readout
     spikes: np.ndarray  # (spikes, 3): trial, neuron, step; in order of time within a trial
 
 
@@ -110,7 +113,9 @@ class InputSpikes:
     def of(cls, patterns: SpikePatterns, dt: float) -> InputSpikes:
         """Ordered by step, then trial, then source."""
         n_afferents, n_trials = patterns.n_afferents, len(patterns)
-        cells = (patterns._steps(dt).astype(np.int64) * n_trials + patterns._trial()) * n_afferents + patterns._afferent
+        cells = (
+            patterns.spike_steps(dt).astype(np.int64) * n_trials + patterns.spike_trials()
+        ) * n_afferents + patterns.spike_afferents
         cells, counts = np.unique(cells, return_counts=True)
         n_layers = int(counts.max(initial=1)).bit_length()
         moment, source = np.divmod(cells, n_afferents)

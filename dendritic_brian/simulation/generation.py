@@ -33,7 +33,7 @@ _PREFERENCES = {
 
 
 def generate(circuit: Circuit, driver: str, *, rewirable: bool = False, threads: int = 1) -> dict[str, str]:
-    """The text of each source file, by its relative path. `driver` is the header in cpp/ that defines `drive`.
+    """The text of each source file, by its relative path. The caller adds `driver`, a header that defines `drive`.
 
     A `rewirable` program takes Brian2's run arguments, and among them the two ends of each synapse.
     """
@@ -48,14 +48,14 @@ def generate(circuit: Circuit, driver: str, *, rewirable: bool = False, threads:
         generated = {path.relative_to(folder).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     return {
         MAIN_SOURCE: _single_unit(generated, driver),
-        **{name: shipped(name) for name in ("neuron.h", driver)},
+        "neuron.h": shipped("neuron.h"),
         **{f"{GENERATED}/{name}": text for name, text in generated.items()},
     }
 
 
-def shipped(name: str) -> str:
-    """The text of a file in cpp/."""
-    return files(__package__).joinpath("cpp", name).read_text(encoding="utf-8")
+def shipped(name: str, package: str = __package__) -> str:
+    """The text of a file in a package's cpp/."""
+    return files(package).joinpath("cpp", name).read_text(encoding="utf-8")
 
 
 class _Device(CPPStandaloneDevice):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from brian2 import BrianObject, Clock, NeuronGroup, Quantity, SpikeGeneratorGroup, Synapses, get_dimensions, second
 
-from .._expressions import unit_name
+from ..model.expressions import unit_name
 from .circuit import Circuit, InputSpikes
 
 # Orders within Brian2's "groups" slot. A summed variable is updated just before the group that it belongs to.
@@ -83,7 +83,7 @@ def build_neurons(
 
 
 def soma_thresholds(circuit: Circuit) -> Quantity:
-    return Quantity(np.clip(circuit.threshold, -_NEVER, _NEVER), dim=circuit.model._soma.dimensions)
+    return Quantity(np.clip(circuit.threshold, -_NEVER, _NEVER), dim=circuit.model.soma.dimensions)
 
 
 def dendrite_values(circuit: Circuit, copies: int) -> dict[str, Any]:
@@ -91,21 +91,23 @@ def dendrite_values(circuit: Circuit, copies: int) -> dict[str, Any]:
     parameters = _branch_parameters(circuit, copies)
     varying = {key: value for key, value in parameters.items() if np.ndim(value)}
     gains = np.tile(circuit.branch_gain.ravel(), copies)
-    return circuit.model._dendrite.initial_values(parameters) | varying | {"branch_gain": gains}
+    return circuit.model.dendrite.initial_values(parameters) | varying | {"branch_gain": gains}
 
 
 def _branch_parameters(circuit: Circuit, copies: int) -> dict[str, Any]:
-    return circuit.model._scaled({key: np.tile(f.ravel(), copies) for key, f in circuit.parameter_factors.items()})
+    return circuit.model.scaled_parameters(
+        {key: np.tile(f.ravel(), copies) for key, f in circuit.parameter_factors.items()}
+    )
 
 
 def _dendrites(circuit: Circuit, copies: int, clock: Clock, name: str) -> NeuronGroup:
-    part = circuit.model._dendrite
+    part = circuit.model.dendrite
     parameters = _branch_parameters(circuit, copies)
     varying = {key: value for key, value in parameters.items() if np.ndim(value)}
     declared = ["w_arrived : 1", "branch_gain : 1 (constant)"]
     declared += [f"{key} : {unit_name(get_dimensions(value))} (constant)" for key, value in varying.items()]
     if part.uses("V_soma"):
-        declared.append(f"V_soma : {unit_name(circuit.model._soma.dimensions)}")
+        declared.append(f"V_soma : {unit_name(circuit.model.soma.dimensions)}")
     if circuit.shunt:
         declared.append("is_shunted : 1")
     group = NeuronGroup(
@@ -134,14 +136,14 @@ def _dendrites(circuit: Circuit, copies: int, clock: Clock, name: str) -> Neuron
 def _soma(circuit: Circuit, copies: int, clock: Clock, name: str) -> NeuronGroup:
     model = circuit.model
     declared = [
-        f"dendritic_input : {unit_name(model._dendrite.dimensions)}",
-        f"V_threshold : {unit_name(model._soma.dimensions)}",
+        f"dendritic_input : {unit_name(model.dendrite.dimensions)}",
+        f"V_threshold : {unit_name(model.soma.dimensions)}",
         "has_fired : 1",
     ]
     group = NeuronGroup(
         copies * circuit.n_neurons,
-        "\n".join([model._soma.text, *declared]),
-        method=model._soma.method,
+        "\n".join([model.soma.text, *declared]),
+        method=model.soma.method,
         threshold="V > V_threshold and has_fired == 0",
         reset=circuit.reset or "has_fired = 1",
         namespace=dict(model.parameters),
@@ -150,7 +152,7 @@ def _soma(circuit: Circuit, copies: int, clock: Clock, name: str) -> NeuronGroup
         name=name,
     )
     thresholds = soma_thresholds(circuit)[np.tile(np.arange(circuit.n_neurons), copies)]
-    _initialise(group, model._soma.initial_values(model.parameters) | {"V_threshold": thresholds})
+    _initialise(group, model.soma.initial_values(model.parameters) | {"V_threshold": thresholds})
     return group
 
 
@@ -177,10 +179,10 @@ def _synapses(
 
 def _coupling(circuit: Circuit, dendrites: NeuronGroup, soma: NeuronGroup, name: str) -> Synapses:
     model = circuit.model
-    sums = [f"dendritic_input_post = branch_gain_pre*output_pre : {unit_name(model._dendrite.dimensions)} (summed)"]
-    if model._dendrite.uses("V_soma"):
+    sums = [f"dendritic_input_post = branch_gain_pre*output_pre : {unit_name(model.dendrite.dimensions)} (summed)"]
+    if model.dendrite.uses("V_soma"):
         # A linked variable would be the natural way, but Synapses cannot sum an expression that uses one.
-        sums.append(f"V_soma_pre = V_post : {unit_name(model._soma.dimensions)} (summed)")
+        sums.append(f"V_soma_pre = V_post : {unit_name(model.soma.dimensions)} (summed)")
     coupling = Synapses(
         dendrites,
         soma,

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._checks import MAX_STEPS
-from .._response import ImpulseResponse
+from .._support.checks import MAX_STEPS
 from ..errors import InputError
 from ..model import Model
+from ..model.response import ImpulseResponse
 from .circuit import Circuit, InputSpikes
 from .runtime import run_batch
 from .simulator import DIVERGENCE_ADVICE
@@ -61,7 +61,7 @@ def measure(model: Model, dt: float, n_steps: int, n_branches: int, amounts: np.
         threshold=np.full(n, np.inf),
     )
     zero = np.zeros(1, np.int32)
-    watch = sorted(model._dendrite.equations.names)
+    watch = sorted(model.dendrite.equations.names)
     V, _, branch = run_batch(circuit, InputSpikes(zero, zero, zero, n_layers=1), 1, n_steps, "numpy", watch)
     return ImpulseResponse(dt, amounts, V[0], branch)
 

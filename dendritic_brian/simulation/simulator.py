@@ -7,11 +7,12 @@ from typing import Protocol
 import numpy as np
 from tqdm import tqdm
 
-from .._checks import one_of, whole_number
-from .._progress import progress_bar
+from .._support.checks import one_of, whole_number
+from .._support.progress import progress_bar
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from .circuit import Circuit, Recording
+from .readout import peak_of
 from .runtime import RuntimeSimulator
 from .standalone import StandaloneSimulator
 
@@ -45,9 +46,10 @@ class Simulator:
     def run(self, circuit: Circuit, *, traces: bool = True, progress: bool = False) -> Recording:
         """Without `traces`, memory does not grow with the number of patterns."""
         ends = circuit.ends(self._patterns)
-        n_steps = max(int(ends.max()), circuit.n_steps(self._patterns._duration))
+        n_steps = max(int(ends.max()), circuit.n_steps(self._patterns.duration_seconds))
         shape = len(self._patterns), circuit.n_neurons
         kept, peak, all_spikes, start = np.empty((*shape, n_steps * traces)), np.empty(shape), [], 0
+        score = np.empty(shape)
 
         def tell(message: str) -> None:
             if (progress or self._announce) and not self._told:
@@ -59,9 +61,10 @@ class Simulator:
                 if not np.abs(V).max() < DIVERGED:
                     raise InputError(f"The model diverges: V grows without bound. {DIVERGENCE_ADVICE}")
                 part = slice(start, start + len(V))
-                peak[part] = V.max(axis=2, where=np.arange(n_steps) < ends[part, None, None], initial=-np.inf)
+                peak[part] = peak_of(V, ends[part])
+                score[part] = circuit.readout.score(V, ends[part])
                 kept[part] = V[:, :, : kept.shape[2]]
                 all_spikes.append(spikes[spikes[:, 2] < ends[part][spikes[:, 0]]] + np.array([start, 0, 0]))
                 start += len(V)
                 bar.update(len(V))
-        return Recording(kept, peak, np.concatenate(all_spikes))
+        return Recording(kept, peak, score, np.concatenate(all_spikes))

@@ -22,7 +22,7 @@ from ..errors import BuildError
 from ..model import Model
 from ..patterns import SpikePatterns
 from .circuit import Circuit
-from .generation import COMPILER_FLAGS, MAIN_SOURCE, OPTIMISATION, generate
+from .generation import COMPILER_FLAGS, MAIN_SOURCE, OPTIMISATION, generate, shipped
 from .network import dendrite_values, soma_thresholds
 
 # The most that one chunk holds. The updates of a dendrite are limited so that the progress bar moves.
@@ -54,8 +54,8 @@ class StandaloneSimulator:
         size = max(1, int(1 / load))
         for start in range(0, len(self._patterns), size):
             part = self._patterns[start : start + size]
-            spikes = np.column_stack([part._steps(circuit.dt), part._afferent]).ravel()
-            trials = np.concatenate([[len(part), n_steps], np.diff(part._offsets), spikes], dtype=np.int32)
+            spikes = np.column_stack([part.spike_steps(circuit.dt), part.spike_afferents]).ravel()
+            trials = np.concatenate([[len(part), n_steps], np.diff(part.offsets), spikes], dtype=np.int32)
             output = _run(program, arguments, trials.tobytes())
             V = np.frombuffer(output, np.float64, count=len(part) * circuit.n_neurons * n_steps)
             fired = np.frombuffer(output[V.nbytes :], np.int32)
@@ -101,7 +101,7 @@ class _Layout:
 
 def _run_arguments(circuit: Circuit) -> dict[str, np.ndarray]:
     """Arrays by the names that Brian2's `run_args` gives to variables."""
-    equations = circuit.model._dendrite.equations
+    equations = circuit.model.dendrite.equations
     dtypes = {name: _DTYPES.get(equation.var_type, np.float64) for name, equation in equations.items()}
     by_branch = {name: value for name, value in dendrite_values(circuit, 1).items() if np.ndim(value)}
     return {
@@ -128,6 +128,7 @@ def _program(layout: _Layout, threads: int, tell: Callable[[str], None]) -> byte
 def _compile(compiler: Sequence[str], layout: _Layout, threads: int) -> bytes:
     command = [*compiler, *COMPILER_FLAGS, OPTIMISATION, MAIN_SOURCE, "-o", "program"]
     sources = generate(layout.blank_circuit(), "record.h", rewirable=True, threads=threads)
+    sources["record.h"] = shipped("record.h")
     with TemporaryDirectory(prefix="dendritic_brian_") as folder:
         for name, text in sources.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)

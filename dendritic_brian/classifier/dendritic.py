@@ -1,0 +1,313 @@
+"""The dendritic neuron as a scikit-learn estimator. It joins the simulation to the learning controller."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from brian2 import Quantity
+from numpy.typing import ArrayLike
+
+from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT, number, time_span, whole_number
+from .._support.files import StrPath
+from .._support.progress import announcing_kernels
+from ..errors import InputError
+from ..io.saved import describe
+from ..learning.checkpoint import Checkpoint
+from ..learning.controller import Controller, Limits
+from ..learning.reduced import Problem, input_gain_for
+from ..learning.rules import Rule, as_rule
+from ..learning.thresholds import mode, random_patterns_like
+from ..mismatch import Mismatch
+from ..model import Model, as_model
+from ..model.response import ImpulseResponse
+from ..patterns import SpikePatterns
+from ..simulation.circuit import Circuit
+from ..simulation.simulator import Simulator
+from .advice import warn_of_time_scale, warn_of_unsuited_data
+from .base import SpikingClassifier
+from .wiring import Contacts
+
+_RANDOM_PATTERNS = 10_000  # for the paper's static threshold
+
+
+class DendriticClassifier(SpikingClassifier):
+    """Neurons with nonlinear dendrites and one-bit synapses, which learn by rewiring.
+
+    Two classes take one neuron, which fires for ``classes_[1]``; more take one each. Classes weigh the same however
+    many patterns they have. `predict` and `score` always come from a Brian2 simulation.
+
+    Parameters
+    ----------
+    model : str, path or Model
+        A built-in model's name, or your own.
+    parameters : dict, optional
+        Overrides the model's, as in ``{"tau": 40*ms}``.
+    n_branches : int, optional
+        By default one contact per afferent in all, with 40 to 400 branches.
+    synapses_per_branch : int
+    rule : "margin", "paper", MarginRule or PaperRule
+    backend : "runtime" or "standalone"
+        Brian2's runtime mode, or generated C++ that is compiled once.
+    max_iter : int, optional
+        An iteration tries one swap on each neuron. The rule chooses by default.
+    swaps_per_run : int, optional
+        Swaps between Brian2 runs; 1 is the paper's literal loop. By default as many as the reduced model can bear.
+    dt : Quantity, optional
+        By default the model's, rescaled where it is integrated exactly and `tau` is changed fourfold or more.
+    random_state : int or None
+    fire_for : label, optional
+        Of two classes, the one that makes the neuron fire, which becomes ``classes_[1]``. By default the later in
+        sorted order. More input raises V, so if one class has clearly more spikes, name that one.
+    input_gain : float, optional
+        The `w` of one spike. By default 1, or less where the input would saturate the branches.
+    inhibitory_fraction : float
+        The share of the branches whose output is subtracted at the soma. At most half: beyond that V seldom rises
+        above rest, and its peak tells nothing.
+    jitter : Quantity, optional
+        Also train on `jitter_copies` copies of each pattern, with Gaussian noise of this SD on every spike time.
+    jitter_copies : int
+    mismatch : Mismatch, optional
+        The chip to simulate. Given before `fit`, rewiring learns around its faults; set later, it only tests.
+    max_runs : int, optional
+        The most Brian2 runs. By default 200 for a model whose reduction is fitted.
+    threads : int
+        OpenMP threads of the standalone backend.
+    progress : bool
+        Show a bar on stderr during long work.
+
+    Attributes
+    ----------
+    wiring_ : int array, (n_neurons, n_branches, synapses_per_branch)
+        The afferent of each contact.
+    threshold_ : array, (n_neurons,)
+    branch_sign_ : int array, (n_branches,)
+    history_ : dict of arrays
+        "iteration", the training "accuracy" there, and "from_brian", False where it is the reduced model's.
+    train_accuracy_ : float
+        From Brian2, with the jittered copies if there are any.
+    reduction_ : dict
+        Whether the reduced model is "exact", and the "correlation" of its V with Brian2's.
+    stored_bits_ : float
+        The information that the wiring can hold.
+    interrupted_ : bool
+        Whether Ctrl-C ended the fit early.
+    classes_, n_afferents_, afferent_names_, duration_, model_, dt_, input_gain_, n_iter_, n_runs_
+
+    Examples
+    --------
+    >>> from dendritic_brian import random_latency
+    >>> patterns, labels = random_latency(n_patterns=40)
+    >>> DendriticClassifier().fit(patterns, labels).score(patterns, labels)
+    1.0
+    """
+
+    saved_attributes = (
+        "wiring_",
+        "branch_sign_",
+        "input_gain_",
+        "reduction_",
+        "n_runs_",
+        "train_accuracy_",
+        "interrupted_",
+    )
+
+    def __init__(
+        self,
+        model: Model | StrPath = "square_law",
+        parameters: Mapping[str, Any] | None = None,
+        n_branches: int | None = None,
+        synapses_per_branch: int = 5,
+        rule: Rule | str = "margin",
+        backend: str = "runtime",
+        max_iter: int | None = None,
+        swaps_per_run: int | None = None,
+        dt: Quantity | None = None,
+        random_state: int | None = 0,
+        *,
+        fire_for: Any = None,
+        input_gain: float | None = None,
+        inhibitory_fraction: float = 0.0,
+        jitter: Quantity | None = None,
+        jitter_copies: int = 4,
+        mismatch: Mismatch | None = None,
+        max_runs: int | None = None,
+        threads: int = 1,
+        progress: bool = True,
+    ) -> None:
+        self.model = model
+        self.parameters = parameters
+        self.n_branches = n_branches
+        self.synapses_per_branch = synapses_per_branch
+        self.rule = rule
+        self.backend = backend
+        self.max_iter = max_iter
+        self.swaps_per_run = swaps_per_run
+        self.dt = dt
+        self.random_state = random_state
+        self.fire_for = fire_for
+        self.input_gain = input_gain
+        self.inhibitory_fraction = inhibitory_fraction
+        self.jitter = jitter
+        self.jitter_copies = jitter_copies
+        self.mismatch = mismatch
+        self.max_runs = max_runs
+        self.threads = threads
+        self.progress = progress
+
+    def fit(self, patterns: SpikePatterns, labels: ArrayLike, *, checkpoint: StrPath | None = None) -> Self:
+        """Learn a wiring and thresholds. Ctrl-C ends it with a warning, and keeps the best neuron so far.
+
+        With `checkpoint`, the state is saved to that file every few seconds, and the same call resumes from it.
+        """
+        rule, limits = as_rule(self.rule), self._limits()
+        label, rng, saved_state = self._check(patterns, labels, checkpoint)
+        problem, wiring, threshold = self._prepare(patterns, label, rng)
+        controller = self._learn(problem, wiring, threshold, rule, limits, rng, saved_state)
+        self._keep(controller)
+        return self
+
+    @property
+    def stored_bits_(self) -> float:
+        """log2 of the number of distinct wirings, counting neither the order of contacts nor that of like branches."""
+        return self._contacts().stored_bits(self.wiring_, self.branch_sign_)
+
+    def size_for(self, patterns: SpikePatterns) -> tuple[int, int]:
+        """The branches of a neuron, and the contacts of a branch, in a fit of these patterns."""
+        k = whole_number(self.synapses_per_branch, "synapses_per_branch")
+        if self.n_branches is None:
+            return int(np.clip(round(patterns.n_afferents / k), 40, 400)), k
+        return whole_number(self.n_branches, "n_branches"), k
+
+    def _check(
+        self, patterns: SpikePatterns, labels: ArrayLike, checkpoint: StrPath | None
+    ) -> tuple[np.ndarray, np.random.Generator, Checkpoint | None]:
+        label, rng = self._begin_fit(patterns, labels, self.fire_for)
+        warn_of_unsuited_data(patterns, label, self.classes_, chosen=self.fire_for is not None)
+        return label, rng, None if checkpoint is None else self._checkpoint(checkpoint, patterns, label)
+
+    def _prepare(
+        self, patterns: SpikePatterns, label: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Problem, np.ndarray, np.ndarray | None]:
+        """What is to be learnt, the first wiring, and the thresholds if they are not learnt."""
+        n_neurons = len(self.classes_) if len(self.classes_) > 2 else 1
+        shape = self.size_for(patterns)
+        response = self._set_model(self.model, self.parameters, self.dt, *shape)
+        self._set_inputs(patterns, response, shape)
+        wiring = self._contacts().draw(rng, (n_neurons, *shape))
+        chip = self._untrained(wiring)
+        _check_memory(chip, len(patterns) * (1 if self.jitter is None else 1 + self.jitter_copies))
+        threshold = self._static_threshold(chip, patterns, rng)
+        patterns, label = self._with_jitter(patterns, label, rng)
+        problem = Problem(self.model_, response, patterns, label, chip.branch_gain, chip.weight.reshape(wiring.shape))
+        return problem, wiring, threshold
+
+    def _learn(
+        self,
+        problem: Problem,
+        wiring: np.ndarray,
+        threshold: np.ndarray | None,
+        rule: Rule,
+        limits: Limits,
+        rng: np.random.Generator,
+        saved_state: Checkpoint | None,
+    ) -> Controller:
+        simulator = Simulator(problem.patterns, self.backend, self.threads, self.progress)
+
+        def run_brian(wiring: np.ndarray) -> np.ndarray:
+            return simulator.run(self._untrained(wiring), progress=self.progress and len(problem.patterns) > 2000).V
+
+        with announcing_kernels(self.progress):
+            controller = Controller(problem, run_brian, wiring, rule, limits, rng, threshold)
+            controller.learn(saved_state, self.progress)
+        return controller
+
+    def _contacts(self) -> Contacts:
+        return Contacts(self.n_afferents_)
+
+    def _ideal_circuit(self) -> Circuit:
+        return self._wired(np.asarray(self.wiring_))
+
+    def _wired(self, wiring: np.ndarray, **parts: Any) -> Circuit:
+        return self._circuit_of(**self._contacts().synapses(wiring, self.branch_sign_, self.input_gain_), **parts)
+
+    def _untrained(self, wiring: np.ndarray) -> Circuit:
+        return self._wired(wiring, threshold=np.full(len(wiring), np.inf)).on_chip(self.mismatch)
+
+    def _limits(self) -> Limits:
+        least = {"max_iter": 0, "max_runs": 2, "swaps_per_run": 1}
+        given = {name: getattr(self, name) for name in least}
+        return Limits(**{name: v if v is None else whole_number(v, name, least[name]) for name, v in given.items()})
+
+    def _set_inputs(self, patterns: SpikePatterns, response: ImpulseResponse, shape: tuple[int, int]) -> None:
+        share = number(self.inhibitory_fraction, "inhibitory_fraction", high=0.5)
+        self.branch_sign_ = 1 - 2 * np.diff(np.floor(np.arange(shape[0] + 1) * share + 1e-9)).astype(int)
+        if self.input_gain is None:
+            self.input_gain_ = input_gain_for(self.model_, response, patterns, shape)
+        else:
+            self.input_gain_ = number(self.input_gain, "input_gain", above=True)
+        warn_of_time_scale(response, patterns)
+
+    def _static_threshold(self, chip: Circuit, patterns: SpikePatterns, rng: np.random.Generator) -> np.ndarray | None:
+        if getattr(self.rule, "threshold", None) != "static":
+            return None
+        batch = int(
+            np.clip(5e6 * len(patterns) // max(patterns.n_spikes, patterns.n_afferents * len(patterns)), 1, 2000)
+        )
+        peaks = []
+        for done in range(0, _RANDOM_PATTERNS, batch):
+            random = random_patterns_like(patterns, min(batch, _RANDOM_PATTERNS - done), rng)
+            peaks.append(Simulator(random, self.backend, self.threads, self.progress).run(chip, traces=False).peak)
+        return np.array([mode(peak) for peak in np.vstack(peaks).T])
+
+    def _with_jitter(
+        self, patterns: SpikePatterns, label: np.ndarray, rng: np.random.Generator
+    ) -> tuple[SpikePatterns, np.ndarray]:
+        if self.jitter is None or not (sd := time_span(self.jitter, "jitter", allow_zero=True)):
+            return patterns, label
+        every = np.tile(np.arange(len(patterns)), 1 + whole_number(self.jitter_copies, "jitter_copies"))
+        copies = patterns[every].jittered(sd, rng)
+        copies.spike_seconds[: patterns.n_spikes] = patterns.spike_seconds
+        return copies, label[every]
+
+    def _checkpoint(self, path: StrPath, patterns: SpikePatterns, label: np.ndarray) -> Checkpoint:
+        if self.random_state is None:
+            raise InputError("A checkpoint needs a fit that can be repeated; set random_state to a number.")
+        settings = self.get_params() | {"model": as_model(self.model, self.parameters), "parameters": None}
+        for name in ("progress", "threads", "backend"):
+            del settings[name]
+        sizes = np.array([patterns.n_afferents, patterns.duration_seconds])
+        data = [patterns.offsets, patterns.spike_afferents, patterns.spike_seconds, label, sizes]
+        checkpoint = Checkpoint(path, describe(settings), data)
+        if checkpoint.saved and self.progress:
+            print(f"Resuming from {path}.", file=sys.stderr)
+        return checkpoint
+
+    def _keep(self, controller: Controller) -> None:
+        self.wiring_, self.threshold_ = controller.wiring, self._with_unit(controller.threshold)
+        self.history_, self.train_accuracy_ = controller.history, controller.accuracy
+        self.n_iter_, self.n_runs_ = controller.iterations, controller.runs
+        self.reduction_ = {"exact": controller.reduction.exact, "correlation": controller.reduction.correlation}
+        self.interrupted_ = controller.interrupted
+        if controller.reduction.correlation < 0.7:
+            warnings.warn(
+                f"The reduced model fits this neuron poorly (r = {controller.reduction.correlation:.2f}), so it learns "
+                "slowly. Raise max_runs, or check that the branches are not always silent or saturated.",
+                stacklevel=3,
+            )
+        if self.interrupted_:
+            warnings.warn(f"Interrupted after {self.n_iter_} iterations; the best neuron so far is kept.", stacklevel=3)
+
+
+def _check_memory(circuit: Circuit, n_patterns: int) -> None:
+    per_trace = 12 * circuit.n_steps() + 4 * circuit.n_afferents
+    needed = n_patterns * (circuit.n_neurons * per_trace + 24 * circuit.n_afferents)
+    if needed > MAX_TRAINING_BYTES:
+        raise InputError(
+            f"Training {circuit.n_neurons} neurons on {n_patterns:,} trials of {circuit.n_steps():,} steps and "
+            f"{circuit.n_afferents:,} afferents needs {needed / 2**30:.0f} GB, over the limit of "
+            f"{MAX_TRAINING_BYTES / 2**30:.0f}. Raise dt or use fewer trials. {TIMESTAMP_HINT}"
+        )

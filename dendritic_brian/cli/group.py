@@ -1,0 +1,56 @@
+"""The group of commands, and how it shows mistakes and warnings."""
+
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import BuildError, InputError
+from .apply import export, predict
+from .encode import encode
+from .first_steps import demo, models
+from .train import train
+
+
+class _Commands(click.Group):
+    """Gives a user's mistake a line or two and the status 2, and a warning one line."""
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                return super().invoke(context)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except click.UsageError as error:
+            click.echo(f"Error: {error.format_message()}", err=True)
+            sys.exit(2)
+        except (InputError, BuildError, OSError) as error:
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(2)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted before there was a result.", err=True)
+            sys.exit(130)
+
+    def add_command(self, command: click.Command, name: str | None = None) -> None:
+        work: Any = command.callback
+
+        def with_plain_warnings(**options: Any) -> None:
+            import_module("brian2")  # first, because it installs a warning handler of its own
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            work(**options)
+
+        command.callback = with_plain_warnings
+        super().add_command(command, name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="dendritic-brian")
+def main() -> None:
+    """A Brian2 neuron with nonlinear dendrites and one-bit synapses that learns spike patterns by rewiring."""
+
+
+for _command in demo, encode, export, models, predict, train:
+    main.add_command(_command)

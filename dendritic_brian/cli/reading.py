@@ -1,0 +1,76 @@
+"""The command line's reading options."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+# The metavar and help of each argument of read_spikes.
+_READING = {
+    "time_unit": ("UNIT", "The unit of times where the file states none: s, ms, us, or a rate such as 30kHz."),
+    "onsets": ("FILE", "A table of trial onsets (and labels) at which to cut the recording."),
+    "onset_unit": ("UNIT", "The unit of the onsets where their table states none."),
+    "window": ("START STOP", "The part to keep round each onset, such as -100ms 400ms."),
+    "labels": ("FILE", "A table or array with the trials' labels."),
+    "n_afferents": ("N", "The number of afferents, if the last are silent."),
+    "duration": ("TIME", "The length of a trial, such as 400ms. By default it ends with the last spike."),
+    "trial_column": ("NAME", "The column of trial ids; session+trial joins two."),
+    "afferent_column": ("NAME", "The column of afferent ids; channel+unit joins two; '' for one afferent."),
+    "time_column": ("NAME", "The column of times."),
+    "label_column": ("NAME", "The column of labels; '' for none."),
+    "onset_column": ("NAME", "The column of onsets."),
+    "header": ("NAMES", "The columns of a table without a header, such as trial,afferent,time_ms."),
+    "decimal": ("MARK", "The decimal mark, . or , where a table leaves it in doubt."),
+    "encoding": ("NAME", "The text encoding, such as cp1251, where a table does not mark it."),
+    "variable": ("NAME", "The array with the data, or an NWB file's table of trials."),
+    "label_variable": ("NAME", "The array with the labels."),
+    "bin_width": ("TIME", "The width of a raster's bins, such as 1ms."),
+    "axes": ("NAMES", "The order of an array's axes, such as afferents,bins,trials."),
+}
+ANALOG = [
+    *("time_unit", "labels", "trial_column", "time_column", "label_column"),
+    *("header", "decimal", "encoding", "variable", "label_variable"),
+]
+
+
+def with_options(names: list[str]) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for name in reversed(names):
+            metavar, text = _READING[name]
+            kind = click.IntRange(min=1) if name == "n_afferents" else str
+            add = click.option(flag(name), name, type=kind, nargs=1 + (name == "window"), metavar=metavar, help=text)
+            command = add(command)
+        return command
+
+    return decorate
+
+
+def flag(name: str) -> str:
+    return {"thresholds": "--threshold", "inverse": "--no-inverse"}.get(name, "--" + name.replace("_", "-"))
+
+
+def data_options(command: _Command) -> _Command:
+    """Add every reading option to a command, which passes them on as ``read_data(path, **options)``."""
+    return with_options(list(_READING))(command)
+
+
+def read_data(path: str | Path, **options: Any) -> tuple[Any, Any]:
+    """The patterns and labels of `read_spikes`, for options as they were typed."""
+    from ..io.readers import read_spikes
+
+    for name in "duration", "bin_width":
+        options[name] = time_option(options.get(name), name)
+    if window := options.get("window"):
+        options["window"] = [time_option("0s" if edge == "0" else edge, "window") for edge in window]
+    return read_spikes(path, **options)
+
+
+def time_option(text: str | None, name: str) -> Any:
+    from brian2 import second
+
+    from ..io._options import parse_time
+
+    return None if text is None else parse_time(text, name) * second

@@ -1,0 +1,1 @@
+"""How well a neuron does on data."""

@@ -1,0 +1,1 @@
+"""A trained neuron as a C++ project."""

@@ -1,0 +1,123 @@
+"""A trained circuit as a C++ project that classifies spike files without Python, with tables for hardware."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import brian2
+import numpy as np
+
+from .._support.checks import MAX_STEPS
+from .._support.files import StrPath
+from ..model.expressions import as_expression, unit_name
+from ..patterns.spikes import SLACK
+from ..simulation.circuit import Circuit
+from ..simulation.generation import COMPILER_FLAGS, MAIN_SOURCE, OPTIMISATION, generate, shipped
+from ..simulation.simulator import DIVERGED
+from .folder import check_folder, write_folder
+
+
+def export_project(
+    folder: StrPath, circuit: Circuit, classes: np.ndarray, afferent_names: Sequence[str] | None
+) -> None:
+    """Write the project. `folder` must be new, empty, or an earlier export, in which the user's files are kept."""
+    check_folder(Path(folder))
+    labels = [str(label) for label in classes.tolist()]
+    flags = " ".join(COMPILER_FLAGS)
+    files = {
+        **generate(circuit, "classify.h"),
+        **{name: shipped(name, __package__) for name in ("classify.h", "csv.h", "spikes.h")},
+        "settings.h": _settings(circuit, labels, afferent_names or ()),
+        "routing.csv": _routing_table(circuit, afferent_names),
+        "thresholds.csv": _threshold_table(circuit, labels),
+        "model.toml": circuit.model.text,
+        "README.md": _readme(circuit),
+        # Last, so that an export which was cut short cannot be built.
+        "Makefile": shipped("Makefile.in", __package__).format(
+            optimisation=OPTIMISATION, flags=flags, source=MAIN_SOURCE
+        ),
+    }
+    write_folder(Path(folder), {name: _encoded(text) for name, text in files.items()})
+
+
+def _longest(circuit: Circuit) -> float:
+    """The latest spike time that `Circuit.n_steps` accepts."""
+    return MAX_STEPS * circuit.dt - circuit.tail
+
+
+def _settings(circuit: Circuit, labels: Sequence[str], afferent_names: Sequence[str]) -> str:
+    lines = [
+        "// What the driver needs to know of this neuron. Times are in seconds, and text is escaped UTF-8.",
+        "#pragma once\n\n#include <array>\n#include <string_view>\n",
+        "namespace dendritic::settings {\n\nusing namespace std::string_view_literals;\n",
+        f"constexpr double dt = {float(circuit.dt)!r};",
+        f"constexpr double rounding = {0.5 + SLACK!r};  // a spike halfway between two steps goes to the later",
+        f"constexpr double longest = {float(_longest(circuit))!r};",
+        f"constexpr double diverged = {DIVERGED!r};",
+        f"constexpr int least_steps = {circuit.n_steps()};  // as long as a training trial",
+        f"constexpr int tail_steps = {circuit.tail_steps};  // after the last spike",
+        f"constexpr int n_afferents = {circuit.n_afferents};",
+    ]
+    for name, texts in (("classes", labels), ("afferents", afferent_names)):
+        lines.append(f"constexpr std::array<std::string_view, {len(texts)}> {name} = {{")
+        lines += [*(f"    {_literal(text)}," for text in texts), "};"]
+    return "\n".join([*lines, "\n}  // namespace dendritic::settings\n"])
+
+
+def _literal(text: str) -> str:
+    """Octal escapes have a fixed length, so unlike hexadecimal ones they cannot swallow the next character."""
+    plain = (chr(byte) if 32 <= byte < 127 and byte not in b'"\\?' else f"\\{byte:03o}" for byte in _encoded(text))
+    return f'"{"".join(plain)}"sv'
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")
+
+
+def _routing_table(circuit: Circuit, afferent_names: Sequence[str] | None) -> str:
+    pairs, pair, contacts = np.unique(
+        np.column_stack([circuit.afferent, circuit.branch]), axis=0, return_inverse=True, return_counts=True
+    )
+    address, target = pairs.T.astype(np.int64)
+    columns = {
+        "afferent": np.array(afferent_names, dtype=object)[address] if afferent_names else address,
+        "neuron": target // circuit.n_branches,
+        "branch": target % circuit.n_branches,
+        "contacts": contacts,
+        "weight": np.bincount(pair.ravel(), circuit.weight),
+        "branch_gain": circuit.branch_gain.ravel()[target],
+        "address": address,
+    }
+    return _table(list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
+def _threshold_table(circuit: Circuit, labels: Sequence[str]) -> str:
+    unit = unit_name(circuit.model.soma.dimensions)
+    own = enumerate(zip(labels[-circuit.n_neurons :], circuit.threshold.tolist(), strict=True))
+    return _table(["neuron", "label", "threshold", "unit"], ((neuron, *pair, unit) for neuron, pair in own))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    return text.getvalue()
+
+
+def _readme(circuit: Circuit) -> str:
+    settings = [
+        f"afferents: {circuit.n_afferents}; neurons: {circuit.n_neurons}; branches on each: {circuit.n_branches}",
+        f"dt = {float(circuit.dt)!r}*second",
+        *(f"{name} = {as_expression(value, name)}" for name, value in circuit.model.parameters.items()),
+    ]
+    if circuit.parameter_factors:
+        settings.append(f"differing by branch, as in brian/values.h: {', '.join(circuit.parameter_factors)}")
+    if circuit.shunt:
+        settings.append("input that comes after the soma's spike is ignored")
+    if circuit.reset:
+        settings.append(f"when the soma fires: {'; '.join(circuit.reset.splitlines())}")
+    return shipped("README.md.in", __package__).format(
+        brian_version=brian2.__version__,
+        longest_ms=int(_longest(circuit) * 1e3),
+        settings="\n".join(f"    {line}" for line in settings),
+    )

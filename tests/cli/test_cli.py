@@ -1,0 +1,146 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from brian2 import ms
+from click.testing import CliRunner
+from closed_form import noisy_templates
+
+import dendritic_brian as db
+from dendritic_brian.cli import main
+from dendritic_brian.evaluation import report as _report
+
+CLASSES = np.array(["=1+1", 'a "b", é', "$x^$"])
+TRAIN = "train trials.csv -o neuron.npz --branches 10 --max-iter 300"
+
+
+def run(line):
+    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def trials(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    patterns, labels = noisy_templates()
+    names = [f"@unit ${index}" for index in range(30)]
+    db.write_spikes(
+        "trials.csv", db.SpikePatterns.from_events(*patterns.to_events(), afferent_names=names), CLASSES[labels]
+    )
+    return CLASSES[labels]
+
+
+def table(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))
+
+
+def test_train_then_predict(trials):
+    trained = run(f"{TRAIN} --json --set tau=20ms --seed 3 --synapses-per-branch 4")
+    figures, neuron = json.loads(trained.stdout), db.load("neuron.npz")
+    assert (figures["train_accuracy"], figures["brian_runs"], figures["iterations"]) == (1, 2, 300)
+    assert figures["seconds"] > 0
+    assert (neuron.wiring_.shape, neuron.random_state, neuron.model_.parameters["tau"]) == ((3, 10, 4), 3, 20 * ms)
+    predicted = run("predict neuron.npz trials.csv")
+    rows = list(csv.reader(predicted.stdout.splitlines()))
+    assert rows == [["trial", "label"], *([str(trial), label] for trial, label in enumerate(trials))]
+    assert "36 of 36" in predicted.stderr
+
+
+def test_the_report_is_of_held_out_trials_and_names_stay_text(tmp_path):
+    result = run(f"{TRAIN} --test-fraction 0.25 --report report")
+    assert "of 27 trials" in result.stdout and "of 9 trials" in result.stdout and "Chance: 33.33%" in result.stdout
+    figures = json.loads((tmp_path / "report/summary.json").read_text())
+    assert figures["linear_accuracy"] == pytest.approx(1 / 3)  # every afferent fires once
+    header, *rows = table("report/confusion.csv")
+    assert header[1:] == ["$x^$", "'=1+1", 'a "b", é']
+    confusion = np.array([row[1:] for row in rows], int)
+    assert confusion.sum(axis=1).tolist() == [3, 3, 3] and confusion.trace() / 9 == figures["test_accuracy"] > 0.7
+    wiring = table("report/wiring.csv")[1:]
+    assert sum(int(row[4]) for row in wiring) == 150 and all(row[3].startswith("'@unit $") for row in wiring)
+    assert {path.stem for path in tmp_path.glob("report/*.png")} == {"confusion", "learning_curve", "wiring"}
+
+
+def test_tune_prints_its_choice_and_leaves_what_was_given():
+    fixed = "--set tau=20ms --dt 2ms --input-gain 1 --margin 0.6"
+    tuned = json.loads(run(f"{TRAIN} --tune --json {fixed}").stdout)["tuned"]
+    assert tuned.pop("inhibitory_fraction") in ("0", "0.5")
+    assert tuned == {"tau": "20ms", "dt": "2ms", "input_gain": "1", "n_branches": "10", "margin": "0.6"}
+
+
+def test_the_first_class_can_be_the_one_that_fires():
+    db.write_spikes("trials.csv", *noisy_templates(2))
+    assert run(f"{TRAIN} --fire-for 0 --report report").exit_code == 0
+    assert table("report/confusion.csv")[1:] == [["1", "12", "0"], ["0", "0", "12"]]
+    assert {row[0] for row in table("report/wiring.csv")[1:]} == {"0"}
+    assert "24 of 24" in run("predict neuron.npz trials.csv").stderr
+
+
+def test_reading_options_reach_train_and_predict():
+    np.savez("raster.npz", spikes=np.eye(2, dtype=int)[np.arange(8) % 2, :, None] * np.ones(9, int), y=np.arange(8) % 2)
+    assert "--bin-width" in run("train raster.npz -o neuron.npz").stderr
+    assert run("train raster.npz -o neuron.npz --bin-width 5ms --max-iter 200").exit_code == 0
+    assert "8 of 8" in run("predict neuron.npz raster.npz --bin-width 5ms").stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("train missing.csv -o neuron.npz", "missing.csv"),
+        ("train trials.csv", "--out"),
+        ("train trials.csv -o trials.csv", "overwrite"),
+        ("train trials.csv -o nowhere/neuron.npz", "nowhere"),
+        (f"{TRAIN} --set tau", "NAME=VALUE"),
+        (f"{TRAIN} --set tua=4ms", "tua"),
+        (f"{TRAIN} --set tau=40", "tau"),
+        (f"{TRAIN} --set tau_s=15ms", "tau_s"),
+        (f"{TRAIN} --model nope", "square_law"),
+        (f"{TRAIN} --rule paper --margin 1", "--margin"),
+        (f"{TRAIN} --test-fraction 1", "--test-fraction"),
+        (f"{TRAIN} --test-fraction 0.001", "holds out none"),
+        (f"{TRAIN} --dt 2", "dt"),
+        (f"{TRAIN} --report trials.csv", "folder"),
+        ("predict trials.csv trials.csv", "saved neuron"),
+        ("export missing.npz out", "missing.npz"),
+        ("models nope", "square_law"),
+        ("demo --out trials.csv", "folder"),
+    ],
+)
+def test_a_mistake_gets_a_line_or_two_and_status_2(line, message, tmp_path):
+    result = run(line)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr and len(result.stderr.splitlines()) <= 2
+    assert [path.name for path in tmp_path.iterdir()] == ["trials.csv"]
+
+
+def test_models_lists_them_and_prints_one_that_loads():
+    names = [line.split()[0] for line in run("models").stdout.splitlines()]
+    assert set(names) == {"square_law", "linear", "sigmoid", "nmda", "dendritic_spike", "dpi_circuit"}
+    assert db.Model(run("models nmda").stdout).text == db.Model.from_file("nmda").text
+
+
+def test_help_loads_no_heavy_library():
+    script = "import sys; from dendritic_brian.cli import main; main(['train', '-h'], standalone_mode=False); "
+    script += "sys.exit(sorted({'numpy', 'brian2', 'numba'} & set(sys.modules)) or 0)"
+    assert (
+        "--test-fraction"
+        in subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_split_keeps_every_trial_and_trains_on_every_class(seed):
+    patterns, _ = noisy_templates()
+    labels = np.append(9, np.random.default_rng(seed).integers(4, size=35))
+    (training, known), (test, _) = _report.split(patterns, labels, 0.7, seed)
+    assert sorted([*training.trial_ids, *test.trial_ids]) == list(range(36)) and set(known) == set(labels)
+
+
+@pytest.mark.slow
+def test_the_demo(tmp_path):
+    result = run("demo --out shown")
+    assert "100.00%" in result.stdout and "95.58%" in result.stdout
+    assert (tmp_path / "shown/demo.png").stat().st_size > 50_000
+    assert db.load("shown/neuron.npz").score(*db.random_latency(n_patterns=500)) == 1
