@@ -22,4 +22,6 @@ dependencies:
   - pip
   - pip:
       - brian2>=2.9  # from pip, because a conda build this new is not to be had everywhere
+      - soundfile>=0.12
+      - python-calamine>=0.3
       - -e .[dev]

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, because Brian2, numba and scikit-learn take seconds to load.
 _HOMES = {
@@ -32,6 +32,10 @@ _HOMES = {
     "ReSuMeClassifier": "baselines.resume",
     "SKIMClassifier": "baselines.skim",
     "DERClassifier": "baselines.der",
+    "SpikePropClassifier": "baselines.spikeprop",
+    "ChronotronClassifier": "baselines.chronotron",
+    "RateDendriteClassifier": "baselines.rate",
+    "DeltronClassifier": "baselines.deltron",
     "plot_peaks": "plotting",
     "plot_learning_curve": "plotting",
     "plot_trial": "plotting",

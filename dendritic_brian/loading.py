@@ -8,7 +8,7 @@ from ._support.files import StrPath, read_archive
 from .errors import InputError
 from .io.saved import FORMAT, restore_classifier
 
-_CLASSIFIERS = ("DendriticClassifier", "TempotronClassifier", "ReSuMeClassifier", "SKIMClassifier", "DERClassifier")
+_CLASSIFIERS = [name for name in dendritic_brian.__all__ if name.endswith("Classifier")]
 _ENCODERS = ("LevelEncoder", "ChangeEncoder")
 _SETTINGS = ("MarginRule", "PaperRule", "Mismatch")
 

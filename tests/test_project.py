@@ -103,9 +103,10 @@ def test_every_folder_is_installed():
 def test_the_conda_environment_and_the_citation_agree_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *from_pip, package = conda[-1]["pip"]
     tools = {"python>=3.12,<3.14", "cxx-compiler", "make", "pip"}
     libraries = {each for each in project["dependencies"] if "python_version < '3.12'" not in each}
-    assert {each for each in conda if isinstance(each, str)} == libraries - {"brian2>=2.9"} | tools
-    assert conda[-1] == {"pip": ["brian2>=2.9", "-e .[dev]"]}
+    assert {each for each in conda if isinstance(each, str)} == libraries - set(from_pip) | tools
+    assert set(from_pip) <= libraries and "brian2>=2.9" in from_pip and package == "-e .[dev]"
     assert project["requires-python"].endswith("<3.14")
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"] == db.__version__
