@@ -1,11 +1,13 @@
 """Writing files so that a crash never leaves half of one, and reading them back."""
 
+import csv
+import io
 import json
 import os
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -39,6 +41,22 @@ def check_writable(path: StrPath) -> None:
         raise InputError(f"{target} is a folder; give the name of a file.")
     if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
         raise InputError(f"Cannot write {target}: the folder {target.parent} is missing or read-only.")
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Rows as CSV, each ending in a line feed. Python's `csv` reads every cell back whole; None is an empty cell.
+
+    Write it as bytes, or to a file opened with ``newline=""``.
+    """
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\r\n")  # which makes it quote a cell that has either of the two
+    lines = []
+    for row in rows:
+        writer.writerow(row)
+        lines.append(buffer.getvalue()[:-2] + "\n")
+        buffer.seek(0)
+        buffer.truncate()
+    return "".join(lines)
 
 
 def write_archive(path: StrPath, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:

@@ -1,6 +1,6 @@
 """The command line's reading options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -57,15 +57,25 @@ def data_options(command: _Command) -> _Command:
     return with_options(list(_READING))(command)
 
 
-def read_data(path: str | Path, **options: Any) -> tuple[Any, Any]:
-    """The patterns and labels of `read_spikes`, for options as they were typed."""
-    from ..io.readers import read_spikes
+def data_argument(command: _Command) -> _Command:
+    """Add DATA, one or more files or folders, which the command gets as the tuple of paths `data`."""
+    return click.argument("data", nargs=-1, required=True, type=click.Path(path_type=Path))(command)
+
+
+def read_data(path: str | Path | Sequence[str | Path], **options: Any) -> tuple[Any, Any]:
+    """The patterns and labels of `read_spikes`, for options as they were typed. Several paths are joined."""
+    return read_data_described(path, **options)[:2]
+
+
+def read_data_described(path: str | Path | Sequence[str | Path], **options: Any) -> tuple[Any, Any, dict[str, str]]:
+    """As `read_data`, and in words what was used: the format, columns, variables, axes and units."""
+    from ..io.readers import read_described
 
     for name in "duration", "bin_width":
         options[name] = time_option(options.get(name), name)
     if window := options.get("window"):
         options["window"] = [time_option("0s" if edge == "0" else edge, "window") for edge in window]
-    return read_spikes(path, **options)
+    return read_described(path, **options)
 
 
 def time_option(text: str | None, name: str) -> Any:

@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -46,6 +46,7 @@ class Stored:
 class Arrays:
     path: Path
     variables: dict[str, Stored]
+    facts: dict[str, str] = field(default_factory=dict)  # which variables have been used for what
 
     def read(self, name: str) -> np.ndarray:
         stored = self.variables[name]
@@ -77,8 +78,17 @@ class Arrays:
             )
         return found[0]
 
-    def labels(self, wanted: str | None, n_trials: int) -> np.ndarray | None:
-        vectors = [name for name, each in self.variables.items() if each.is_vector]
+    def groups(self, wanted: str | None, n_trials: int) -> np.ndarray | None:
+        """None if there is no such variable, since a table of labels may have it."""
+        if wanted is None or wanted not in self.variables:
+            return None
+        groups = array_labels(self.read(wanted), f"{wanted!r} in {self.path}")
+        if len(groups) != n_trials:
+            raise InputError(f"{self.path} has {n_trials} trials, but {wanted!r} has {len(groups)}. Give one each.")
+        return groups
+
+    def labels(self, wanted: str | None, n_trials: int, group: str | None = None) -> np.ndarray | None:
+        vectors = [name for name, each in self.variables.items() if each.is_vector and name != group]
         if wanted is None:
             fitting = [name for name in vectors if self.variables[name].size == n_trials]
             names = [_last(name) for name in vectors]
@@ -94,6 +104,7 @@ class Arrays:
                 )
         if not wanted:
             return None
+        self.facts["label variable"] = wanted
         return array_labels(self.read(self._named(wanted, "label_variable")), f"{wanted!r} in {self.path}")
 
     def time_axis(self, length: int, given: float | None, options: Options, remedy: str) -> tuple[float, float]:
@@ -103,6 +114,7 @@ class Arrays:
             is_step = rank(_last(name), "bin_width") is not None and stored.size == 1 and given is None
             if stored.dtype.kind not in "iuf" or not (is_axis or is_step):
                 continue
+            self.facts["time variable"] = name
             values = self.read(name).astype(np.float64).ravel()
             first, step = (values[0], even_step(values, f"{name!r} in {self.path}")) if is_axis else (0, values[0])
             if given is not None:
@@ -208,8 +220,8 @@ def _matlab_variables(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
     if scipy.sparse.issparse(value):
         yield name, Stored(value.shape, value.dtype, value.toarray)
     elif value.dtype.names:
-        for field in value.dtype.names if value.size == 1 else ():
-            yield from _matlab_variables(f"{name}.{field}", value[field].item())
+        for part in value.dtype.names if value.size == 1 else ():
+            yield from _matlab_variables(f"{name}.{part}", value[part].item())
     else:
         if value.dtype.kind == "O":
             value = _cells([cell.item() if np.size(cell) == 1 else cell for cell in value.ravel(order="F")])

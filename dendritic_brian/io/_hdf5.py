@@ -12,7 +12,7 @@ from ..errors import InputError
 from ._arrays import damage_reported
 from ._ids import Coded, array_labels, number_afferents
 from ._names import choose, listing
-from ._options import WINDOW, Options, agreed_unit, option
+from ._options import WINDOW, Options, agreed_unit, option, time_text
 from ._recording import Recording, Trials
 
 _TRIALS_PER_READ = 256
@@ -49,6 +49,11 @@ def read_shd(path: Path, options: Options) -> Recording:
         labels = array_labels(file[name][()], f"{name!r} in {path}") if name else None
         if labels is not None and len(labels) != len(sizes):
             raise InputError(f"{path} has {len(sizes)} trials but {len(labels)} labels. Give one each.")
+        group = options.group_column
+        found = [each for each in (group, f"extra/{group}") if group and isinstance(file.get(each), h5py.Dataset)]
+        groups = array_labels(file[found[0]][()], f"{found[0]!r} in {path}") if found else None
+        if groups is not None and len(groups) != len(sizes):
+            raise InputError(f"{path} has {len(sizes)} trials, but {found[0]!r} has {len(groups)}. Give one each.")
         # The times are float16, which would round or overflow if scaled as they are.
         time = np.concatenate(times).astype(np.float64) * (options.time_unit or 1.0)
         codes, ids = pd.factorize(np.concatenate(units), use_na_sentinel=False)
@@ -56,7 +61,9 @@ def read_shd(path: Path, options: Options) -> Recording:
             raise InputError(f"In {path}, spikes/units must hold whole numbers.")
     afferent, n_afferents, names = number_afferents(Coded(codes, [int(each) for each in ids]), options.n_afferents)
     trial = np.repeat(np.arange(len(sizes)), sizes)
-    return Recording(path, afferent, time, n_afferents, names, trial, Trials(len(sizes), labels=labels))
+    facts = {"time unit": time_text(options.time_unit or 1.0)} | ({"label variable": name} if name else {})
+    trials = Trials(len(sizes), labels=labels, groups=groups)
+    return Recording(path, afferent, time, n_afferents, names, trial, trials, facts=facts)
 
 
 def read_nwb(path: Path, options: Options) -> Recording:
@@ -79,7 +86,7 @@ def read_nwb(path: Path, options: Options) -> Recording:
         afferent, n_afferents, names = number_afferents(units, options.n_afferents, complete=True)
         time = np.asarray(index.target.data[:], dtype=np.float64)
         trials = _nwb_trials(file, path, options) if options.onsets is None else None
-    return Recording(path, afferent, time, n_afferents, names, trials=trials)
+    return Recording(path, afferent, time, n_afferents, names, trials=trials, facts=trials.facts if trials else {})
 
 
 def _nwb_trials(file: Any, path: Path, options: Options) -> Trials | None:
@@ -106,7 +113,7 @@ def _nwb_trials(file: Any, path: Path, options: Options) -> Trials | None:
             )
         return np.asarray(table[column].data[:])
 
-    label = options.label_column
+    label, group = options.label_column, options.group_column or ""
     if label is None and (best := choose(columns, "label", source, "label_column")) is not None:
         label = columns[best]
     return Trials(
@@ -115,4 +122,7 @@ def _nwb_trials(file: Any, path: Path, options: Options) -> Trials | None:
         array_labels(read(label, "label_column"), f"{label!r} in {source}") if label else None,
         read(options.onset_column or "start_time", "onset_column").astype(np.float64),
         read("stop_time", "window").astype(np.float64),
+        array_labels(read(group, "group_column"), f"{group!r} in {source}") if group in columns else None,
+        {"trials": name, "onset column": options.onset_column or "start_time"}
+        | ({"label column": label} if label else {}),
     )

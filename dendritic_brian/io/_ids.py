@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.checks import MAX_AFFERENTS, check_size
+from .._support.numerals import whole
 from ..errors import InputError
+from ..patterns.names import natural
 from ._options import option
-from ._text import whole
 
 _ALWAYS_INDICES = 1000  # larger numbers are indices only if at least one in _SPARSE is in use
 _SPARSE = 10
@@ -68,7 +69,7 @@ def number_afferents(
             return recode(ids.codes, ids.values), n_afferents or size, None
     if n_afferents not in (None, len(ids.values)):
         raise InputError(f"The data names its {len(ids.values)} afferents, so leave out {option('n_afferents')}.")
-    names = sorted(ids.values, key=None if ids.numeric else _natural)
+    names = sorted(ids.values, key=None if ids.numeric else natural)
     position = {name: index for index, name in enumerate(names)}
     return recode(ids.codes, [position[name] for name in ids.values]), len(names), tuple(map(str, names))
 
@@ -114,9 +115,3 @@ def array_labels(values: Any, source: object) -> np.ndarray:
         if (labels == np.floor(labels)).all() and (np.abs(labels.astype(np.float64)) < 2**53).all():
             return labels.astype(np.int64)
     return labels.astype(np.int64) if labels.dtype.kind in "iu" else labels
-
-
-def _natural(name: str) -> tuple[list[Any], str]:
-    """Sorts ch2 before ch10."""
-    parts = re.split(r"([0-9]{1,18})", name)
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from brian2 import Quantity
 
-from .._support.checks import seconds, time_span
+from .._support.checks import check_size, one_of, seconds, time_span, whole_number
 from ..errors import InputError
 
 _SPELLINGS = {
@@ -39,6 +40,7 @@ class Options:
     time_column: str | None = None
     label_column: str | None = None
     onset_column: str | None = None
+    group_column: str | None = None
     header: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -46,6 +48,23 @@ class Options:
     label_variable: str | None = None
     bin_width: float | None = None
     axes: str | None = None
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """From the arguments of `read_spikes`."""
+        checks: dict[str, Callable[[Any, str], Any]] = {
+            "time_unit": unit_size,
+            "onset_unit": unit_size,
+            "window": lambda window, _: window_limits(window),
+            "n_afferents": whole_number,
+            "duration": time_span,
+            "bin_width": time_span,
+            "decimal": lambda mark, name: one_of(mark, option(name), (".", ",")),
+        }
+        given = {name: value for name, value in given.items() if value is not None}
+        options = cls(**given | {name: check(given[name], name) for name, check in checks.items() if name in given})
+        check_size(options.n_afferents or 0)
+        return options
 
 
 def option(name: str, value: str = "", typed: str = "") -> str:
@@ -87,6 +106,12 @@ def window_limits(window: Any) -> tuple[float, float] | None:
     if limits.shape != (2,) or not np.isfinite(limits).all() or limits[0] >= limits[1]:
         raise InputError(f"A window is a start and a later stop, such as {WINDOW}; got {window}.")
     return float(limits[0]), float(limits[1])
+
+
+def time_text(span: float) -> str:
+    """Seconds in the unit that suits them."""
+    name, size = next((pair for pair in (("s", 1), ("ms", 1e-3)) if abs(span) >= pair[1]), ("us", 1e-6))
+    return f"{span / size:g} {name}"
 
 
 def agreed_unit(stated: float | None, given: float | None, source: str, name: str = "time_unit") -> float:

@@ -11,7 +11,7 @@ from .._support.checks import check_size, check_steps
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._arrays import Arrays, arranged, axis_order, open_arrays
-from ._options import Options, option
+from ._options import Options, option, time_text
 from ._recording import Recording, Trials
 
 _AXES = ("trials", "afferents", "bins")
@@ -33,12 +33,15 @@ def read_raster(path: Path, options: Options) -> Recording:
         check_size(n_afferents)
         if not continuous and options.window is None:
             check_steps(n_bins * width, width)
-        labels = None if continuous or options.labels is not None else arrays.labels(options.label_variable, n_trials)
+        labelled = not continuous and options.labels is None
+        labels = arrays.labels(options.label_variable, n_trials, options.group_column) if labelled else None
         if labels is not None and len(labels) != n_trials:
             raise InputError(
                 f"{path} has {len(labels)} labels, but {name!r} of shape {shape} was read as {n_trials} trials. "
                 f"Give the order of its axes, as in {option('axes', repr('afferents,bins,trials'))}."
             )
+        groups = None if continuous else arrays.groups(options.group_column, n_trials)
+        facts = {"variable": f"{name} {stored.shape}", "axes": ",".join(order), "bin width": time_text(width)}
         counts = arranged(arrays.read(name).reshape(shape), order, _AXES)
     try:
         trial, afferent, time = SpikePatterns.from_raster(counts, width * second).to_events()
@@ -49,9 +52,12 @@ def read_raster(path: Path, options: Options) -> Recording:
     # Windows and onsets refer to the file's own time axis; without them a trial starts at its first bin.
     origin = first if options.window or options.onsets is not None else 0.0
     recording = Recording(path, afferent, np.asarray(time) + origin, options.n_afferents or n_afferents)
+    recording = replace(recording, facts=facts | arrays.facts)
     if continuous:
         return recording
-    return replace(recording, trial=trial, trials=Trials(n_trials, labels=labels), duration=n_bins * width)
+    return replace(
+        recording, trial=trial, trials=Trials(n_trials, labels=labels, groups=groups), duration=n_bins * width
+    )
 
 
 def _default_axes(arrays: Arrays, name: str, shape: tuple[int, ...], options: Options) -> str:

@@ -1,7 +1,7 @@
 """What every reader hands over, and how it is cut into trials."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ class Trials:
     labels: np.ndarray | None = None
     onsets: np.ndarray | None = None
     stops: np.ndarray | None = None
+    groups: np.ndarray | None = None
+    facts: dict[str, str] = field(default_factory=dict)  # as in a Recording
 
     @classmethod
     def at(cls, onsets: Any) -> "Trials":
@@ -45,6 +47,7 @@ class Recording:
     trial: np.ndarray | None = None
     trials: Trials | None = None
     duration: float | None = None
+    facts: dict[str, str] = field(default_factory=dict)  # what of the source was used, in words
 
     def described_by(self, listed: Trials, source: object) -> "Recording":
         """With the onsets or labels of another list, matched by id where both have ids and otherwise in order."""
@@ -57,7 +60,7 @@ class Recording:
             if (place < 0).any():
                 raise InputError(f"Trial {own.ids[place.argmin()]} of {self.source} is not in {source}. Add it there.")
             if listed.count > own.count:
-                if trial is None or own.onsets is not None or (own.labels is not None and listed.labels is None):
+                if trial is None or own.onsets is not None or _only_in(own, listed):
                     listed = _reordered(listed, place)
                     return self.described_by(listed, source)
                 warnings.warn(
@@ -138,9 +141,14 @@ class Recording:
             n_trials=self.trials.count,
             afferent_names=self.afferent_names,
             trial_ids=self.trials.ids,
+            groups=self.trials.groups,
         )
+
+
+def _only_in(own: Trials, listed: Trials) -> bool:
+    return (own.labels is not None and listed.labels is None) or (own.groups is not None and listed.groups is None)
 
 
 def _reordered(trials: Trials, order: np.ndarray) -> Trials:
     columns = {name: value[order] for name, value in vars(trials).items() if isinstance(value, np.ndarray)}
-    return Trials(len(order), **columns)
+    return replace(trials, count=len(order), **columns)

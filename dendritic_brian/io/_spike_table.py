@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ._ids import Coded, number_afferents, order_trials
 from ._names import listing, named, words
-from ._options import Options, option
+from ._options import Options, option, time_text
 from ._recording import Recording, Trials
 from ._table import Table
 from ._text import MISSING
@@ -26,7 +26,9 @@ def read_spike_table(path: Path, options: Options) -> Recording:
     trial_columns = table.find("trial", required=bool(table.find("label", worst=1)) and options.onsets is None)
     label_columns = table.find("label") if trial_columns else []
     unit = table.unit(time_column, options.time_unit)
-    table.load([time_column], [*trial_columns, *afferent_columns, *label_columns])
+    table.load([time_column], [*trial_columns, *afferent_columns, *label_columns, *table.group_columns])
+    facts = table.facts(trial=trial_columns, afferent=afferent_columns, time=[time_column], label=label_columns)
+    facts["time unit"] = time_text(unit)
 
     time = table.numbers(time_column, allow_empty=True)
     time *= unit
@@ -43,10 +45,10 @@ def read_spike_table(path: Path, options: Options) -> Recording:
     afferent, n_afferents, names = number_afferents(senders, options.n_afferents)
     spikes = ~no_spike if no_spike.any() else slice(None)
     if not trial_columns:
-        return Recording(path, afferent[spikes], time[spikes], n_afferents, names)
+        return Recording(path, afferent[spikes], time[spikes], n_afferents, names, facts=facts)
     trial, ids = order_trials(table.ids(trial_columns))
-    trials = Trials(len(ids), ids, table.labels(label_columns, trial, ids))
-    return Recording(path, afferent[spikes], time[spikes], n_afferents, names, trial[spikes], trials)
+    trials = Trials(len(ids), ids, table.labels(label_columns, trial, ids), groups=table.groups(trial, ids))
+    return Recording(path, afferent[spikes], time[spikes], n_afferents, names, trial[spikes], trials, facts=facts)
 
 
 def read_trial_table(path: Path, options: Options, *, onsets: bool) -> Trials:
@@ -64,7 +66,7 @@ def read_trial_table(path: Path, options: Options, *, onsets: bool) -> Trials:
     for column in time_columns:
         fallback = None if table.stated_unit(column) else options.time_unit
         units.append(table.unit(column, options.onset_unit or fallback, "onset_unit"))
-    table.load(time_columns, [*trial_columns, *label_columns])
+    table.load(time_columns, [*trial_columns, *label_columns, *table.group_columns])
 
     trial = ids = np.arange(table.n_rows)
     if trial_columns:
@@ -77,4 +79,8 @@ def read_trial_table(path: Path, options: Options, *, onsets: bool) -> Trials:
     if labels is None and not onsets:
         raise InputError(f"{path} has no labels; its columns are {listing(table.names)}. See {option('label_column')}.")
     times = [table.numbers(c)[np.argsort(trial)] * unit for c, unit in zip(time_columns, units, strict=True)]
-    return Trials(len(ids), ids if trial_columns else None, labels, *times)
+    facts = table.facts(label=label_columns, onset=time_columns[:1], stop=time_columns[1:])
+    facts = {role: f"{name} of {path}" for role, name in facts.items()}
+    facts |= {"onset unit": time_text(units[0])} if onsets else {}
+    starts, stops = [*times, None, None][:2]
+    return Trials(len(ids), ids if trial_columns else None, labels, starts, stops, table.groups(trial, ids), facts)

@@ -8,13 +8,14 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from .._support.numerals import plain_number, whole
 from ..errors import InputError
 from ._ids import Coded, recode, text_labels
 from ._layout import find_layout
 from ._names import choose, listing, named, rank, unit_of
 from ._options import Options, agreed_unit, option
 from ._parse import parse
-from ._text import MISSING, evident_marks, is_number, plain_number, read_utf8, split_unit, whole
+from ._text import MISSING, evident_marks, is_number, read_utf8, split_unit
 
 
 class Table:
@@ -35,6 +36,7 @@ class Table:
         self.path, self._roles, self._mark = path, roles, options.decimal
         self._layout = find_layout(read_utf8(path, options.encoding), path, self._recognise, header, lone)
         self.names = self._layout.names
+        self.group_columns = named(self.names, options.group_column or "")  # or another table may have them
 
     def find(self, role: str, *, required: bool = False, worst: int = 2) -> list[int]:
         """The column of a role, or none. A user may join several with "+" to make an id."""
@@ -42,6 +44,7 @@ class Table:
         if wanted is None:
             chosen = [named(self.names, name) for name in self._roles.values() if name]
             taken = {columns[0] for columns in chosen if len(columns) == 1}
+            taken |= {column for column in self.group_columns if rank(self.names[column], "label") == 2}
             free = ["" if index in taken else name for index, name in enumerate(self.names)]
             best = choose(free, role, self.path, remedy, worst)
             found = [] if best is None else [best]
@@ -122,14 +125,10 @@ class Table:
         if not columns or not (cells := self.text(columns)).values:
             return None
         cells = cells.merged(text_labels(cells.values, self.path))
-        filled = cells.codes >= 0
-        rows = slice(None) if filled.all() else filled
-        label = np.full(len(trial_ids), -1, dtype=cells.codes.dtype)
-        label[trial[rows][::-1]] = cells.codes[rows][::-1]
-        clash = filled & (cells.codes != label[trial])
+        label, clash = _per_trial(cells.codes, trial, len(trial_ids))
         if clash.any():
             row = clash.argmax()
-            joined = "+".join(self.names[column] for column in [*columns, *self.find("trial")])
+            joined = self.title([*columns, *self.find("trial")])
             self.fail(
                 clash,
                 f"trial {trial_ids[trial[row]]} has two labels, {cells.values[label[trial[row]]]!r} and "
@@ -143,6 +142,32 @@ class Table:
                 f"or ignore the labels with {option('label_column', repr(''), repr(''))}.",
             )
         return np.array(cells.values)[label]
+
+    def groups(self, trial: np.ndarray, trial_ids: np.ndarray) -> np.ndarray | None:
+        """The group of each trial, if this table has the column."""
+        if not self.group_columns:
+            return None
+        cells, name = self.text(self.group_columns), self.title(self.group_columns)
+        cells = cells.merged(text_labels(cells.values, self.path))
+        group, clash = _per_trial(cells.codes, trial, len(trial_ids))
+        if clash.any():
+            joined = f"{name}+{self.title(self.find('trial'))}"
+            self.fail(
+                clash,
+                f"trial {trial_ids[trial[clash.argmax()]]} has two values of {name!r}. Give it one; or if each "
+                f"group numbers its own trials, use {option('trial_column', repr(joined))}.",
+            )
+        if (group < 0).any():
+            self.fail(group[trial] < 0, f"{name!r} is empty. Give every trial a group.")
+        return np.array(cells.values)[group]
+
+    def title(self, columns: Sequence[int]) -> str:
+        """Columns as a user would name them."""
+        return "+".join(self.names[column] for column in columns)
+
+    def facts(self, **columns: Sequence[int]) -> dict[str, str]:
+        """Which column has each role."""
+        return {f"{role} column": self.title(found) for role, found in columns.items() if found}
 
     def fail(self, rows: np.ndarray, problem: str) -> NoReturn:
         """Raise an error that names the line of the first row of a mask."""
@@ -210,6 +235,15 @@ class Table:
                 )
             numbers[code] = float(number) * (own / unit if own and unit else 1)
         return numbers[cells.codes]
+
+
+def _per_trial(codes: np.ndarray, trial: np.ndarray, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first code of each trial, and the rows that have another."""
+    filled = codes >= 0
+    rows = slice(None) if filled.all() else filled
+    first = np.full(n_trials, -1, dtype=codes.dtype)
+    first[trial[rows][::-1]] = codes[rows][::-1]
+    return first, filled & (codes != first[trial])
 
 
 def _in_use(codes: np.ndarray, values: Sequence[Any]) -> Coded:

@@ -3,14 +3,13 @@
 import codecs
 import gzip
 import re
-import unicodedata
 import warnings
 import zlib
 from collections.abc import Iterable
-from decimal import Decimal
 from pathlib import Path
 
 from .._support import checks
+from .._support.numerals import plain_number
 from ..errors import InputError
 from ._options import UNITS, option
 
@@ -23,11 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
-    for mark, other in (".,", ",.")
-}
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*\*?\s*([a-zA-Zμµ]+)")
 
 
@@ -51,18 +45,6 @@ def trimmed(cell: str) -> str:
     return cell.strip(_BLANKS)
 
 
-def plain_number(cell: str, mark: str) -> str | None:
-    """A number with the decimal mark `mark`, and perhaps groups of thousands, as Python spells it; else None."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
-    if _GROUPED[mark].fullmatch(cell):
-        cell = re.sub(rf"[^\d{mark}+-]", "", cell)
-    elif mark == "," and "." in cell:
-        return None
-    cell = cell.replace(mark, ".")
-    return cell if _NUMBER.fullmatch(cell) else None
-
-
 def split_unit(cell: str) -> tuple[str, float | None]:
     """A time such as "5.5 ms", as Brian2 prints one: its number, and its unit in seconds. Other cells have no unit."""
     match = _WITH_UNIT.fullmatch(cell) if cell[-1:].isalpha() else None
@@ -82,17 +64,6 @@ def evident_marks(cells: Iterable[str]) -> dict[str, str]:
         if bool(point) != bool(comma):
             found.setdefault("." if point else ",", cell)
     return found
-
-
-def whole(cell: str, mark: str = ".") -> int | None:
-    """The id that a cell such as 3, 3.0 or 3e+00 spells, if it is a whole number of 64 bits."""
-    if cell.isascii() and cell.isdigit() and len(cell) < 19:
-        return int(cell)
-    text = plain_number(cell, mark) or plain_number(cell, "," if mark == "." else ".")
-    if text is None or ("e" in text.lower() and not re.search(r"[.+]", text)):  # 1E5 is a name, such as a well's
-        return None
-    value = Decimal(text)
-    return int(value) if abs(value) < 2**63 and value == int(value) else None
 
 
 def _read(path: Path) -> bytes:

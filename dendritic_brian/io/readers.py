@@ -1,6 +1,7 @@
 """Reading spikes from a file of any supported format."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,16 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity
 
-from .._support.checks import check_size, one_of, time_span, whole_number
 from .._support.files import StrPath
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._arrays import SUFFIXES, open_arrays
 from ._hdf5 import hdf5_layout, read_nwb, read_shd
 from ._ids import array_labels
-from ._options import Options, option, unit_size, window_limits
+from ._joining import joined
+from ._options import Options, option
 from ._raster import read_raster
-from ._recording import Trials
+from ._recording import Recording, Trials
 from ._spike_table import read_spike_table, read_trial_table
 
 # Each format's reader, what to call it, and the options that only it takes.
@@ -30,7 +31,7 @@ _FORMATS = {
 
 
 def read_spikes(
-    path: StrPath,
+    path: StrPath | Sequence[StrPath],
     *,
     time_unit: str | Quantity | None = None,
     onsets: StrPath | Quantity | None = None,
@@ -44,6 +45,7 @@ def read_spikes(
     time_column: str | None = None,
     label_column: str | None = None,
     onset_column: str | None = None,
+    group_column: str | None = None,
     header: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -59,7 +61,8 @@ def read_spikes(
 
     Parameters
     ----------
-    path : path
+    path : path or list of paths
+        The trials of several files are joined, with afferents matched by name.
     time_unit : str or Quantity, optional
         The unit of times where the file states none: "s", "ms", "us", a sampling rate such as "30kHz", or a time.
     onsets : path or Quantity, optional
@@ -75,6 +78,8 @@ def read_spikes(
         By default the smallest that hold the spikes.
     trial_column, afferent_column, time_column, label_column, onset_column : str, optional
         Columns with unusual names. "session+trial" makes one id of two columns; ``label_column=""`` reads no labels.
+    group_column : str, optional
+        The column or variable with each trial's speaker, animal or day. It becomes ``patterns.groups``.
     header : str, optional
         The column names of a table that has none, such as "trial,afferent,time_ms".
     decimal, encoding : str, optional
@@ -93,36 +98,15 @@ def read_spikes(
     labels : ndarray or None
         One per trial; None if the data has none.
     """
-    file = existing_file(path)
-    options = Options(
-        time_unit=unit_size(time_unit, "time_unit"),
-        onsets=onsets,
-        onset_unit=unit_size(onset_unit, "onset_unit"),
-        window=window_limits(window),
-        labels=labels,
-        n_afferents=None if n_afferents is None else whole_number(n_afferents, "n_afferents"),
-        duration=None if duration is None else time_span(duration, "duration"),
-        trial_column=trial_column,
-        afferent_column=afferent_column,
-        time_column=time_column,
-        label_column=label_column,
-        onset_column=onset_column,
-        header=header,
-        decimal=None if decimal is None else one_of(decimal, option("decimal"), (".", ",")),
-        encoding=encoding,
-        variable=variable,
-        label_variable=label_variable,
-        bin_width=None if bin_width is None else time_span(bin_width, "bin_width"),
-        axes=axes,
-    )
-    check_size(options.n_afferents or 0)
-    kind = hdf5_layout(file) or ("arrays" if file.suffix.lower() in (*SUFFIXES, ".nwb") else "table")
-    reader, description, own = _FORMATS[kind]
-    for name in sorted({name for _, _, names in _FORMATS.values() for name in names} - own):
-        if getattr(options, name) is not None:
-            raise InputError(f"{file} is {description}, to which {option(name)} does not apply. Leave it out.")
-    if label_column and kind in ("arrays", "shd") and not _is_path(labels) and not _is_path(onsets):
-        raise InputError(f"{file} has no columns. Name its labels with {option('label_variable')}.")
+    given = dict(locals())
+    return read_described(given.pop("path"), **given)[:2]
+
+
+def read_described(source: Any, **given: Any) -> tuple[SpikePatterns, np.ndarray | None, dict[str, str]]:
+    """What `read_spikes` returns, and in words what it used: the format, columns, variables, axes and units."""
+    options = Options.checked(**given)
+    files = [existing_file(each) for each in (source if isinstance(source, list | tuple) and source else [source])]
+    labels, onsets = options.labels, options.onsets
 
     # Labels come from the first of these that has them: `labels`, the table of onsets, the data.
     lists = []
@@ -134,14 +118,42 @@ def read_spikes(
         options = options if lists[-1][0].labels is None else replace(options, label_column="", label_variable="")
     elif onsets is not None:
         lists.append((Trials.at(onsets), option("onsets")))
-    recording = reader(file, options)
-    for listed, source in reversed(lists):
+    if len(files) == 1:
+        recording = _read_file(files[0], options)
+    elif onsets is not None:
+        raise InputError(f"{option('onsets')} cuts one recording. Read each file with its own onsets.")
+    else:
+        recording = joined([_read_file(file, options).cut(options.window) for file in files], "the files")
+        options = replace(options, window=None)
+    facts = dict(recording.facts)
+    for listed, origin in reversed(lists):
         if recording.trials is None and listed.onsets is None:
             recording = recording.cut(options.window)
             options = replace(options, window=None)
-        recording = recording.described_by(listed, source)
+        recording = recording.described_by(listed, origin)
+        facts |= listed.facts
     recording = recording.cut(options.window)
-    return recording.patterns(options.duration), recording.trials.labels if recording.trials else None
+    patterns = recording.patterns(options.duration)
+    if options.group_column:
+        if patterns.groups is None:
+            raise InputError(
+                f"{recording.source} has no column or variable {options.group_column!r} with a value for each "
+                f"trial. Correct {option('group_column')}."
+            )
+        facts["group column"] = options.group_column
+    return patterns, recording.trials.labels if recording.trials else None, facts
+
+
+def _read_file(file: Path, options: Options) -> Recording:
+    kind = hdf5_layout(file) or ("arrays" if file.suffix.lower() in (*SUFFIXES, ".nwb") else "table")
+    reader, description, own = _FORMATS[kind]
+    for name in sorted({name for _, _, names in _FORMATS.values() for name in names} - own):
+        if getattr(options, name) is not None and (name, options.label_variable) != ("label_variable", ""):
+            raise InputError(f"{file} is {description}, to which {option(name)} does not apply. Leave it out.")
+    if options.label_column and kind in ("arrays", "shd"):
+        raise InputError(f"{file} has no columns. Name its labels with {option('label_variable')}.")
+    recording = reader(file, options)
+    return replace(recording, facts={"format": description} | recording.facts)
 
 
 def read_labels(labels: Any, options: Options) -> Trials:
@@ -153,10 +165,10 @@ def read_labels(labels: Any, options: Options) -> Trials:
     else:
         with open_arrays(file) as arrays:
             only = next(iter(arrays.variables)) if len(arrays.variables) == 1 else None
-            found = arrays.labels(options.label_variable or only, -1)
-        if found is None:
-            raise InputError(f"Say which variable of {file} holds the labels, with {option('label_variable')}.")
-        values = found
+            found = arrays.labels(options.label_variable or only, -1, options.group_column)
+            if found is None:
+                raise InputError(f"Say which variable of {file} holds the labels, with {option('label_variable')}.")
+            return Trials(len(found), labels=found, groups=arrays.groups(options.group_column, len(found)))
     return Trials(len(values), labels=values)
 
 

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._support.files import StrPath, atomic_write
+from .._support.numerals import whole
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._ids import array_labels
-from ._text import trimmed, whole
+from ._text import trimmed
 
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]|^(#|%|//)')
 
@@ -20,18 +21,25 @@ _NEEDS_QUOTES = re.compile(r'[,"\r\n]|^(#|%|//)')
 def write_spikes(path: StrPath, patterns: SpikePatterns, labels: ArrayLike | None = None) -> None:
     """Write a CSV with a row per spike: ``trial,afferent,time_ms`` and, if there are labels, ``label``.
 
+    Patterns with groups also get the column ``group``, which ``group_column="group"`` reads back.
+
     `read_spikes` gives back the same spikes, trial ids, afferent names and labels, with times to 15 digits.
     A trial without spikes is one row with afferent and time empty. The file holds neither the duration nor
     afferents that never fire; `read_spikes` takes `duration` and `n_afferents`. It replaces `path` only when complete.
     """
     if not isinstance(patterns, SpikePatterns):
         raise InputError(f"write_spikes(path, patterns, labels) needs SpikePatterns; got {type(patterns).__name__}.")
-    header, endings = "trial,afferent,time_ms", ["\n"] * len(patterns)
+    header, endings = "trial,afferent,time_ms", [""] * len(patterns)
     if labels is not None:
         values = array_labels(labels, "labels")
         if len(values) != len(patterns):
             raise InputError(f"There are {len(patterns)} trials but {len(values)} labels; give one each.")
-        header, endings = header + ",label", [f",{cell}\n" for cell in _cells(values.tolist(), "label")]
+        header, endings = header + ",label", [f",{cell}" for cell in _cells(values.tolist(), "label")]
+    if patterns.groups is not None:
+        # Without a label column, even an empty one, a reader would take the groups for labels.
+        groups = _cells(patterns.groups.tolist(), "group")
+        header = "trial,afferent,time_ms,label,group"
+        endings = [f"{ending or ','},{group}" for ending, group in zip(endings, groups, strict=True)]
     trials = _cells(patterns.trial_ids.tolist(), "trial id")
     if _collide(trials):
         warnings.warn("Some trials share an id, so they are written as 0, 1, 2, ...", stacklevel=2)
@@ -47,7 +55,7 @@ def write_spikes(path: StrPath, patterns: SpikePatterns, labels: ArrayLike | Non
                 patterns.spike_afferents[spikes].tolist(), (patterns.spike_seconds[spikes] * 1e3).tolist(), strict=True
             )
             middles = [f",{afferents[afferent]},{time:.15g}" for afferent, time in pairs] or [",,"]
-            start, end = trials[index], endings[index]
+            start, end = trials[index], endings[index] + "\n"
             file.write((start + (end + start).join(middles) + end).encode())
 
 

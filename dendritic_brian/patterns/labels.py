@@ -1,8 +1,13 @@
 """Class labels: any values, one per pattern."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._support.numerals import plain_number, whole
 from ..errors import InputError
 
 
@@ -47,9 +52,31 @@ def encode_labels(labels: np.ndarray, last: object = None) -> tuple[np.ndarray, 
 
 def comparable(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Labels comparable with `classes`. A file's are numbers or text according to what it happens to hold."""
-    if isinstance(classes[0], str):
-        return labels.astype(str)
-    if isinstance(labels[0], str):
-        by_text = {str(label): label for label in classes.tolist()}
-        return np.array([by_text.get(label, label) for label in labels.tolist()], dtype=object)
-    return labels
+    if isinstance(classes[0], str) == isinstance(labels[0], str):
+        return labels.astype(str) if isinstance(classes[0], str) else labels
+    by_text = {str(each): each for each in classes.tolist()}
+    values = [_value(each) for each in classes.tolist()]
+    uses = Counter(values)
+    by_value = {value: each for value, each in zip(values, classes.tolist(), strict=True) if uses[value] == 1}
+    found = [by_text.get(str(label), by_value.get(_value(label), label)) for label in labels.tolist()]
+    return np.array(list(map(str, found))) if isinstance(classes[0], str) else np.array(found, dtype=object)
+
+
+def joined_labels(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Labels, groups or ids end to end. If some are text, the numbers become the text that spells them."""
+    parts = [part for part in parts if len(part)] or parts[:1]
+    texts = [part.astype(str) for part in parts if len(part) and isinstance(part[0], str)]
+    if not texts:
+        return np.concatenate(parts)
+    spelled = np.unique(np.concatenate(texts))
+    return np.concatenate([comparable(part, spelled) for part in parts])
+
+
+def _value(label: object) -> object:
+    """The number that a label such as "2.0" spells. One such as "007" is a name."""
+    if not isinstance(label, str) or re.match(r"[+-]?0\d", label):
+        return label
+    text = plain_number(label, ".") or plain_number(label, ",")
+    if text is None:
+        return label
+    return float(text) if (number := whole(text)) is None else number

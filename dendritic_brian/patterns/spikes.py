@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._support.checks import MAX_SPIKES, check_size, check_steps, seconds, time_span, whole_number
 from ..errors import InputError
+from .labels import joined_labels
+from .names import natural, places
 
 SLACK = 1e-9  # relative; keeps the rounding of a unit conversion from moving a spike
 _PICKLED_AS = {  # by the first release
@@ -37,6 +39,8 @@ class SpikePatterns:
         Where the data names its afferents. A trained neuron finds its inputs by these names.
     trial_ids : ndarray
         What the source called each trial; 0, 1, 2, ... by default.
+    groups : ndarray or None
+        Each trial's speaker, animal or day, so that a test can hold out whole groups.
 
     Examples
     --------
@@ -54,6 +58,7 @@ class SpikePatterns:
     n_afferents: int
     afferent_names: tuple[str, ...] | None
     trial_ids: np.ndarray
+    groups: np.ndarray | None = None  # the default also serves pickles of the first release
 
     @classmethod
     def from_events(
@@ -67,6 +72,7 @@ class SpikePatterns:
         n_trials: int | None = None,
         afferent_names: Sequence[str] | None = None,
         trial_ids: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> SpikePatterns:
         """One entry per spike, in any order. Trials and afferents count from 0, and `time` has a unit.
 
@@ -89,6 +95,8 @@ class SpikePatterns:
             raise InputError(f"{n_trials:,} trials are more than the limit of {MAX_SPIKES:,}. Number them from 0.")
         if names is not None and len(set(names)) < len(names):
             raise InputError("afferent_names has a name twice; give each afferent its own.")
+        if groups is not None and np.shape(groups) != (n_trials,):
+            raise InputError(f"There are {n_trials} trials but groups of shape {np.shape(groups)}; give one each.")
         length = _check_times(times, trials, duration)
         keys = trials.astype(np.min_scalar_type(n_trials))  # NumPy sorts integers of up to 16 bits in linear time
         order = slice(None) if np.all(keys[1:] >= keys[:-1]) else np.argsort(keys, kind="stable")
@@ -100,6 +108,7 @@ class SpikePatterns:
             n_afferents,
             names,
             np.arange(n_trials) if ids is None else ids,
+            None if groups is None else np.asarray(groups),
         )
 
     @classmethod
@@ -122,6 +131,29 @@ class SpikePatterns:
             raster.shape[2] * width * second,
             n_trials=len(raster),
             afferent_names=afferent_names,
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[SpikePatterns]) -> SpikePatterns:
+        """The trials of several `SpikePatterns`, end to end. Afferents are matched by name, or else by index."""
+        parts = [parts] if isinstance(parts, SpikePatterns) else list(parts)
+        if not parts or not all(isinstance(part, SpikePatterns) for part in parts):
+            raise InputError("concatenate needs a list of SpikePatterns, such as [first, second].")
+        groups = [part.groups for part in parts if part.groups is not None]
+        if 0 < len(groups) < len(parts):
+            raise InputError("Some of the patterns to join have groups and others have none. Give groups to all.")
+        names, afferents = _common_afferents(parts)
+        n_afferents = max(part.n_afferents for part in parts) if names is None else len(names)
+        check_size(n_afferents, sum(part.n_spikes for part in parts))
+        return cls(
+            _offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
+            np.concatenate(afferents).astype(np.int32),
+            np.concatenate([part.spike_seconds for part in parts]),
+            max(part.duration_seconds for part in parts),
+            n_afferents,
+            names,
+            joined_labels([part.trial_ids for part in parts]),
+            joined_labels(groups) if groups else None,
         )
 
     @property
@@ -164,6 +196,7 @@ class SpikePatterns:
             spike_afferents=self.spike_afferents[spikes],
             spike_seconds=self.spike_seconds[spikes],
             trial_ids=self.trial_ids[chosen],
+            groups=None if self.groups is None else self.groups[chosen],
         )
 
     def __repr__(self) -> str:
@@ -210,6 +243,31 @@ def concatenated_ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """arange(start, start + size) for each pair, end to end."""
     offsets = _offsets_of(sizes)
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+def _common_afferents(parts: Sequence[SpikePatterns]) -> tuple[tuple[str, ...] | None, list[np.ndarray]]:
+    """The names of all afferents, and for each part the afferent of every spike among them."""
+    if all(part.afferent_names == parts[0].afferent_names for part in parts):
+        return parts[0].afferent_names, [part.spike_afferents for part in parts]
+    # Among names, an index that never fires is only a gap in the numbering.
+    own = [
+        dict(enumerate(part.afferent_names or ())) or {i: str(i) for i in np.unique(part.spike_afferents).tolist()}
+        for part in parts
+    ]
+    known: list[str] = []
+    for index in sorted(range(len(parts)), key=lambda index: parts[index].afferent_names is None):
+        names = list(own[index].values())
+        known += [name for name, place in zip(names, places(names, known), strict=True) if place < 0]
+    known.sort(key=natural)
+    afferents = []
+    for part, named in zip(parts, own, strict=True):
+        position = np.full(part.n_afferents, -1)
+        position[list(named)] = places(named.values(), known)
+        if (position[list(named)] < 0).any():
+            name = named[next(index for index in named if position[index] < 0)]
+            raise InputError(f"The afferent {name!r} fits several names, as 1 fits 01 and 001. Spell them alike.")
+        afferents.append(position[part.spike_afferents])
+    return tuple(known), afferents
 
 
 def _offsets_of(sizes: np.ndarray) -> np.ndarray:
