@@ -19,6 +19,8 @@ _HOMES = {
     "from_event_arrays": "io.objects",
     "LevelEncoder": "encoding",
     "ChangeEncoder": "encoding",
+    "SoundEncoder": "encoding",
+    "load_spoken_digits": "datasets",
     "load_braille": "datasets",
     "load_evtouch": "datasets",
     "Model": "model",

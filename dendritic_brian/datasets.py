@@ -1,12 +1,14 @@
-"""Loaders of two public touch recordings. The data belongs to its authors and is not shipped."""
+"""Loaders of public recordings. The data belongs to its authors and is not shipped."""
 
 import gzip
 import hashlib
+import io
 import pickle
 import re
 import zipfile
 import zlib
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,10 @@ _BRAILLE_URL = (
 _BRAILLE_SHA256 = "f48a449264a00ee665df62329f2364059e49d0d0faeee4993e595d08616e5a1c"
 _EVTOUCH_SAMPLE = re.compile(r"(?:^|/)(train|test)/sample_(\d+)_label_(\d+)\.npy$")
 _EVTOUCH_HINT = "Give Ev-Objects.zip from github.com/clear-nus/TactileSGNet, or the folder that it unpacks to."
+_DIGITS_URL = "https://github.com/Jakobovski/free-spoken-digit-dataset/archive/26eb9aaf.zip"
+_DIGIT_FILE = re.compile(r"(?:^|/)(\d)_([^_/]+)_(\d+)\.wav$")
+_DIGITS_HINT = f"Give the archive {_DIGITS_URL}, or the folder that it unpacks to."
+_DIGITS_TESTED = 5  # the published test set has the recordings numbered below this
 
 
 def load_braille(path: StrPath | None = None) -> tuple[list[np.ndarray], np.ndarray]:
@@ -76,21 +82,71 @@ def load_evtouch(path: StrPath) -> tuple[SpikePatterns, np.ndarray, SpikePattern
         The authors' split. Afferent ``2*taxel + polarity`` has its spikes in bins of 20 ms.
     """
     source = Path(path).expanduser()
-    if (source / "Ev-Objects.zip").is_file():
-        source /= "Ev-Objects.zip"
-    elif (source / "Ev-Objects").is_dir():
-        source /= "Ev-Objects"
     try:
-        with ExitStack() as stack:
-            files: dict[str, Any]
-            if source.is_dir():
-                files = {file.as_posix(): file for file in source.glob("*/*.npy")}
-            else:
-                archive = stack.enter_context(zipfile.ZipFile(source))
-                files = {name: zipfile.Path(archive, name) for name in archive.namelist()}
+        with _members(source, "Ev-Objects", "*/*.npy") as files:
             return *_evtouch_part(files, "train"), *_evtouch_part(files, "test")
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"Cannot read EvTouch-Objects from {source} ({error}). {_EVTOUCH_HINT}") from None
+
+
+def load_spoken_digits(
+    path: StrPath | None = None,
+) -> tuple[list[tuple[np.ndarray, int]], np.ndarray, np.ndarray, np.ndarray]:
+    """The Free Spoken Digit Dataset, by Zohar Jackson and contributors (CC BY-SA 4.0).
+
+    Parameters
+    ----------
+    path : path, optional
+        A zip archive of Jakobovski/free-spoken-digit-dataset, the folder that it unpacks to, or a folder that holds
+        ``spoken-digits.zip``. By default it is downloaded once into the user's cache.
+
+    Returns
+    -------
+    sounds : list of (samples, rate)
+        For `SoundEncoder`: 3000 recordings at 8 kHz, in order of digit, speaker and number.
+    labels, speakers : ndarray
+    test : ndarray of bool
+        The published test set.
+    """
+    from .encoding.audio import read_audio
+
+    source = _download_digits() if path is None else Path(path).expanduser()
+    try:
+        with _members(source, "spoken-digits", "**/*.wav") as files:
+            found = filter(None, map(_DIGIT_FILE.search, files))
+            keys = sorted((int(match[1]), match[2], int(match[3]), match.string) for match in found)
+            if not keys or len({key[:3] for key in keys}) < len(keys):
+                raise ValueError("it must have each <digit>_<speaker>_<number>.wav once")
+            sounds = [read_audio(io.BytesIO(files[key[3]].read_bytes()), key[3]) for key in keys]
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"Cannot read the spoken digits from {source} ({error}). {_DIGITS_HINT}") from None
+    labels, speakers, numbers, _ = map(np.array, zip(*keys, strict=True))
+    return sounds, labels, speakers, numbers < _DIGITS_TESTED
+
+
+@contextmanager
+def _members(source: Path, name: str, pattern: str) -> Iterator[dict[str, Any]]:
+    """The files of an archive or folder by their paths. `source` may also be the folder above one called `name`."""
+    if (source / f"{name}.zip").is_file():
+        source /= f"{name}.zip"
+    elif (source / name).is_dir():
+        source /= name
+    if source.is_dir():
+        yield {file.as_posix(): file for file in source.glob(pattern)}
+        return
+    with zipfile.ZipFile(source) as archive:
+        yield {member: zipfile.Path(archive, member) for member in archive.namelist()}
+
+
+def _download_digits() -> Path:
+    """The address names a commit. GitHub does not promise an archive's bytes, so there is no hash to check."""
+    cache = pooch.os_cache("dendritic-brian")
+    try:
+        return Path(pooch.retrieve(_DIGITS_URL, None, "spoken-digits.zip", cache, progressbar=True))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Could not download the spoken digits into {cache} ({type(error).__name__}). {_DIGITS_HINT}"
+        ) from error
 
 
 def _download_braille() -> Path:

@@ -9,7 +9,7 @@ from .errors import InputError
 from .io.saved import FORMAT, restore_classifier
 
 _CLASSIFIERS = [name for name in dendritic_brian.__all__ if name.endswith("Classifier")]
-_ENCODERS = ("LevelEncoder", "ChangeEncoder")
+_ENCODERS = ("LevelEncoder", "ChangeEncoder", "SoundEncoder")
 _SETTINGS = ("MarginRule", "PaperRule", "Mismatch")
 
 

@@ -63,7 +63,8 @@ def plot_learning_curve(neuron: Any, ax: Axes | None = None) -> Axes:
 def plot_trial(neuron: Any, pattern: SpikePatterns, axes: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
     """The raster of one pattern, such as ``patterns[3]``, over the V(t) that Brian2 gives for it.
 
-    With more than two classes, V is shown less each neuron's threshold, and the winner stands out.
+    With more than two classes, V is shown less each neuron's threshold, and the winner stands out. Under the mean
+    readout the trace is the integrator, whose last value is the score.
     """
     if not isinstance(pattern, SpikePatterns) or len(pattern) != 1:
         raise InputError(f"plot_trial shows one pattern, such as patterns[0]; got {pattern!r}.")
@@ -74,16 +75,19 @@ def plot_trial(neuron: Any, pattern: SpikePatterns, axes: Sequence[Axes] | None 
     _label_afferents(raster, pattern.n_afferents, pattern.afferent_names)
     size, unit = _display_unit(result.V)
     t, V, threshold = result.t / ms, np.asarray(result.V[0]) / size, np.asarray(neuron.threshold_) / size
+    name, adds_up = "V", neuron.circuit().readout.window is not None
+    if adds_up:
+        name, V = "Integrated V", V.cumsum(axis=1) / len(t)
     if len(V) == 1:
         trace.plot(t, V[0], linewidth=1)
         trace.axhline(threshold[0], color="black", linestyle="--", linewidth=1, label="threshold")
-        trace.set_ylabel(f"V ({unit})")
+        trace.set_ylabel(f"{name} ({unit})")
     else:
         lead = V - threshold[:, None]
-        winner = lead.max(axis=1).argmax()
+        winner = (lead[:, -1] if adds_up else lead.max(axis=1)).argmax()
         trace.plot(t, lead.T, color="0.75", linewidth=0.6)
         trace.plot(t, lead[winner], linewidth=1.2, label=f"class {neuron.classes_[winner]}")
-        trace.set_ylabel(f"V less threshold ({unit})")
+        trace.set_ylabel(f"{name} less threshold ({unit})")
     trace.legend(fontsize="small", loc="lower center").get_texts()[0].set_parse_math(False)
     trace.set(xlabel="Time (ms)", xlim=(0, t[-1]))
     raster.set_xlim(0, t[-1])
@@ -92,22 +96,37 @@ def plot_trial(neuron: Any, pattern: SpikePatterns, axes: Sequence[Axes] | None 
 
 
 def plot_wiring(neuron: Any, index: int = 0, ax: Axes | None = None) -> Axes:
-    """A dot where an afferent contacts a branch of the neuron `index`, larger where it does so repeatedly."""
+    """A dot where an afferent contacts a branch of the neuron `index`, larger where it does so repeatedly.
+
+    With delays, the colour is the delay, and an inhibitory branch has triangles.
+    """
     check_is_fitted(neuron)
     if not hasattr(neuron, "wiring_") or whole_number(index, "index", 0) >= len(neuron.wiring_):
         raise InputError(f"This {type(neuron).__name__} has no wiring number {index}; see its wiring_ or weights_.")
     wiring, ax = neuron.wiring_[index], ax or _new_axes()
-    pairs = np.column_stack([np.repeat(np.arange(len(wiring)), wiring.shape[1]), wiring.ravel()])
-    pairs, contacts = np.unique(pairs, axis=0, return_counts=True)
-    inhibitory = getattr(neuron, "branch_sign_", np.ones(len(wiring)))[pairs[:, 0]] < 0
-    kinds = {
-        "one contact": (~inhibitory & (contacts == 1), "C0"),
-        "repeated (area by number)": (~inhibitory & (contacts > 1), "C1"),
-        "inhibitory branch": (inhibitory, "C3"),
+    delays = np.asarray(neuron.delays_[index] / ms) if hasattr(neuron, "delays_") else np.zeros(wiring.shape)
+    dots = np.column_stack([np.repeat(np.arange(len(wiring)), wiring.shape[1]), wiring.ravel(), delays.ravel()])
+    dots, contacts = np.unique(dots, axis=0, return_counts=True)
+    inhibitory = getattr(neuron, "branch_sign_", np.ones(len(wiring)))[dots[:, 0].astype(int)] < 0
+    kinds: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
+        "one contact": (~inhibitory & (contacts == 1), {"color": "C0"}),
+        "repeated (area by number)": (~inhibitory & (contacts > 1), {"color": "C1"}),
+        "inhibitory branch": (inhibitory, {"color": "C3"}),
     }
-    for label, (chosen, color) in kinds.items():
+    if delays.any():
+        kinds = {
+            label: (chosen, {"c": dots[chosen, 2], "vmin": 0, "vmax": delays.max(), "marker": marker})
+            for label, chosen, marker in (
+                ("excitatory branch", ~inhibitory, "o"),
+                ("inhibitory branch", inhibitory, "v"),
+            )
+        }
+    for label, (chosen, style) in kinds.items():
         if chosen.any():
-            ax.scatter(pairs[chosen, 0], pairs[chosen, 1], 8 * contacts[chosen], color=color, linewidths=0, label=label)
+            area = (20 if delays.any() else 8) * contacts[chosen]
+            drawn = ax.scatter(dots[chosen, 0], dots[chosen, 1], area, linewidths=0, label=label, **style)
+    if delays.any():
+        ax.figure.colorbar(drawn, ax=ax, label="Delay (ms)")
     ax.set_xlabel("Branch")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     _label_afferents(ax, neuron.n_afferents_, neuron.afferent_names_)

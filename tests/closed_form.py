@@ -47,3 +47,33 @@ def noisy_templates(n_classes=3, per_class=12, n_afferents=30, jitter=2.0, seed=
     times = rng.uniform(10, 90, (n_classes, n_afferents))[labels] + rng.normal(0, jitter, (len(labels), n_afferents))
     trial, afferent = np.indices(times.shape).reshape(2, -1)
     return db.SpikePatterns.from_events(trial, afferent, times.clip(0, 100).ravel() * ms, duration=100 * ms), labels
+
+
+def voltage_in_time(neuron, patterns, n_steps, depression=0, recovery=np.inf, tau=0.015, gain=1.0, efficacy=1.0):
+    """V of a fitted square-law neuron with its delays, and with depression as the manual defines it."""
+    dt, (trial, afferent, time) = float(neuron.dt_), patterns.to_events()
+    counts = np.zeros((len(patterns), patterns.n_afferents, n_steps + 1))
+    np.add.at(
+        counts, (trial, afferent, np.minimum(np.floor(np.asarray(time) / dt + 0.5 + 1e-9), n_steps).astype(int)), 1
+    )
+    amounts, n, a = counts.copy(), np.zeros(counts.shape[:2]), depression
+    for step in range(n_steps if a else 0):
+        amounts[:, :, step] = 2 / a * (np.sqrt(1 + a * (n + counts[:, :, step])) - np.sqrt(1 + a * n))
+        n = (n + counts[:, :, step]) * np.exp(-dt / recovery)
+    lags = (np.arange(n_steps) - np.arange(n_steps + 1)[:, None]) * dt
+    weight = neuron.input_gain_ * np.broadcast_to(efficacy, neuron.wiring_.shape)
+    drive = np.zeros((len(patterns), *neuron.wiring_.shape[:2], n_steps))
+    for contact, source in np.ndenumerate(neuron.wiring_):
+        psp = amounts[:, source] @ kernel(lags - float(neuron.delays_[contact]), tau)
+        drive[:, contact[0], contact[1]] += weight[contact] * psp
+    return (np.minimum(drive**2, 100) * (neuron.branch_sign_ * gain)[..., None]).sum(axis=2)
+
+
+def sequences(n_patterns=60, n_afferents=8, lag=40, seed=0):
+    """Afferent 0 and `lag` ms later afferent 1, or the reverse, at any time of the trial, among random spikes."""
+    rng, labels = np.random.default_rng(seed), np.arange(n_patterns) % 2
+    times = rng.uniform(0, 200, (n_patterns, n_afferents))
+    start = rng.uniform(0, 200 - lag, n_patterns)
+    times[:, 0], times[:, 1] = start + lag * (1 - labels), start + lag * labels
+    trial, afferent = np.indices(times.shape).reshape(2, -1)
+    return db.SpikePatterns.from_events(trial, afferent, times.ravel() * ms, duration=200 * ms), labels

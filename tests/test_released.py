@@ -41,7 +41,9 @@ def test_a_pickled_estimator_answers_as_it_did(name, tmp_path):
             assert estimator.transform(expected["signals"]).counts().tolist() == expected["counts"]
         else:
             assert estimator.predict(PATTERNS).tolist() == expected["labels"]
-            np.testing.assert_allclose(estimator.decision_function(PATTERNS), expected["decision"], 1e-6, 1e-12)
+            # The release's sign was that of the class that fires, which misled scikit-learn where that sorts first.
+            decision = np.array(expected["decision"]) * (-1 if name == "dendritic_fire_for" else 1)
+            np.testing.assert_allclose(estimator.decision_function(PATTERNS), decision, 1e-6, 1e-12)
 
 
 def test_a_pickled_estimator_can_be_fitted():

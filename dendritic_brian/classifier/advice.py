@@ -1,35 +1,78 @@
-"""Warnings, before a fit, of data that the dendritic neuron will learn badly as it is set."""
+"""Warnings of data that a neuron will learn or judge badly as it is set."""
 
+import inspect
 import warnings
+from typing import Any
 
 import numpy as np
 
 from ..model.response import ImpulseResponse
 from ..patterns import SpikePatterns
+from ..patterns.spikes import SLACK
+from ..simulation.circuit import Circuit
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line, however deep in the package it arises."""
+    frame: Any = inspect.currentframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("dendritic_brian."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def warn_of_unsuited_data(patterns: SpikePatterns, label: np.ndarray, classes: np.ndarray, chosen: bool) -> None:
     """`chosen` says that the user has picked the class to fire for."""
     if patterns.n_afferents == 1:
-        warnings.warn("With one afferent there is nothing to rewire, so only the threshold is learnt.", stacklevel=3)
+        warn("With one afferent there is nothing to rewire, so only the threshold is learnt.")
     if len(classes) == 2 and not chosen:
         silent, firing = (np.diff(patterns.offsets)[label == index] for index in (0, 1))
         error = np.sqrt(silent.var() / len(silent) + firing.var() / len(firing))
         if silent.mean() - firing.mean() > max(4 * error, 0.05 * firing.mean()):
             busy, quiet = classes.tolist()
-            warnings.warn(
+            warn(
                 f"The neuron is to fire for class {quiet!r}, which has fewer spikes than {busy!r} ({firing.mean():.4g} "
-                f"against {silent.mean():.4g} a trial), which is hard. Try --fire-for (fire_for={busy!r}) or --tune.",
-                stacklevel=3,
+                f"against {silent.mean():.4g} a trial), which is hard. Try --fire-for (fire_for={busy!r}) or --tune."
             )
 
 
-def warn_of_time_scale(response: ImpulseResponse, patterns: SpikePatterns) -> None:
+def warn_of_time_scale(response: ImpulseResponse, patterns: SpikePatterns, adds_up: bool = False) -> None:
+    """A readout that `adds_up` the whole trial does well with short PSPs too."""
     size = np.abs(response.evoked[-1])
     width = np.count_nonzero(size > 0.1 * size.max()) * response.dt
-    if patterns.duration_seconds > 40 * width or response.tail > 3 * patterns.duration_seconds > 0:
-        warnings.warn(
+    forgets = patterns.duration_seconds > 40 * width and not adds_up
+    if forgets or response.tail > 3 * patterns.duration_seconds > 0:
+        warn(
             f"The model's time constant is far from the data's scale: a PSP lasts about {width * 1e3:.3g} ms, and a "
-            f"trial {patterns.duration_seconds * 1e3:.4g} ms. Try --tune (tune() in Python), or set tau.",
-            stacklevel=4,
+            f"trial {patterns.duration_seconds * 1e3:.4g} ms. Try --tune (tune() in Python), or set tau."
+        )
+
+
+def warn_of_late_spikes(circuit: Circuit, patterns: SpikePatterns) -> None:
+    if circuit.readout.window is None:
+        return
+    window = circuit.readout.window * circuit.dt
+    if n_late := np.count_nonzero(patterns.spike_seconds > window * (1 + SLACK)):
+        warn(
+            f"{n_late} of {patterns.n_spikes} spikes come after the readout's window of {window * 1e3:g} ms, and have "
+            "no part in the answer. Check the time unit, or train with a longer readout_window."
+        )
+
+
+def warn_of_other_scale(trained_on: float, patterns: SpikePatterns) -> None:
+    """Trials of another length are fine. A hundredfold difference is nearly always a wrong unit."""
+    last = float(patterns.spike_seconds.max(initial=0))
+    if trained_on > 0 and (last > 50 * trained_on or (0 < last < trained_on / 100 and patterns.n_spikes >= 5)):
+        warn(
+            f"These trials are on another time scale than those of training: their last spike is at {last * 1e3:.4g} "
+            f"ms, and the training trials lasted {trained_on * 1e3:.4g} ms. Check the time unit."
+        )
+
+
+def warn_of_failure(accuracy: float, label: np.ndarray) -> None:
+    sizes = np.bincount(label)
+    if accuracy <= (constant := sizes.max() / len(label)):
+        warn(
+            f"Training accuracy is {accuracy:.1%}, no better than the {constant:.1%} of always answering the "
+            "commonest class. Try --tune (tune() in Python)" + ", or --fire-for (fire_for)" * (len(sizes) == 2) + "."
         )

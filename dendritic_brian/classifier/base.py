@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -22,9 +21,12 @@ from ..model import Model, as_model
 from ..model.response import ImpulseResponse
 from ..patterns import SpikePatterns
 from ..patterns.labels import check_labels, comparable, encode_labels
+from ..patterns.matching import matched
 from ..simulation.circuit import Circuit, InputSpikes, Recording
 from ..simulation.network import NeuronNetwork, build_network
 from ..simulation.simulator import BACKENDS, Simulator
+from .advice import warn_of_late_spikes, warn_of_other_scale
+from .conventions import Conventions
 from .timing import response_of
 
 
@@ -38,7 +40,7 @@ class Simulation:
     V : (patterns, neurons, steps)
     peak : (patterns, neurons)
     spike_time : Quantity, (patterns, neurons)
-        When V first passed the threshold; NaN where it never did.
+        When V first passed the threshold; NaN where it never did. Under the mean readout, the window's last step.
     """
 
     t: Quantity
@@ -47,7 +49,7 @@ class Simulation:
     spike_time: Quantity
 
 
-class SpikingClassifier(ClassifierMixin, BaseEstimator, ABC):
+class SpikingClassifier(Conventions, ClassifierMixin, BaseEstimator, ABC):
     """A subclass stores its arguments, learns in `fit`, and describes the result as a `Circuit`.
 
     Its arguments include `backend`, `threads`, `mismatch`, `progress` and `random_state`.
@@ -68,14 +70,26 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator, ABC):
         """The neurons as the fitted attributes describe them now, without mismatch. See `_circuit_of`."""
 
     def decision_function(self, patterns: SpikePatterns) -> np.ndarray:
-        """V_max less the threshold, in SI units: (patterns,) for two classes, else (patterns, classes)."""
+        """The score (V_max, or the mean of V) less the threshold, in SI units: (patterns, classes).
+
+        For two classes it is (patterns,) and positive for `classes_[1]`, so negated if the neuron fires for the other.
+        """
         lead = self._record(patterns, traces=False).score - np.asarray(self.threshold_)
-        return lead[:, 0] if len(self.classes_) == 2 else lead
+        return lead if len(self.classes_) > 2 else -lead[:, 0] if self._fires_for_first() else lead[:, 0]
 
     def predict(self, patterns: SpikePatterns) -> np.ndarray:
-        """With two classes, `classes_[1]` where the neuron fires; with more, the class furthest over its threshold."""
-        lead = self.decision_function(patterns)
-        return self.classes_[(lead > 0).astype(int) if lead.ndim == 1 else lead.argmax(axis=1)]
+        """With two classes, the neuron's own where it fires; with more, the one furthest over its threshold."""
+        return self.answers(self.decision_function(patterns))
+
+    def answers(self, decision: np.ndarray) -> np.ndarray:
+        """The labels that values of `decision_function` stand for."""
+        if decision.ndim > 1:
+            return self.classes_[decision.argmax(axis=1)]
+        return self.classes_[(decision >= 0 if self._fires_for_first() else decision > 0).astype(int)]
+
+    def firing_order(self) -> np.ndarray:
+        """The classes, so ordered that the last ones belong to the neurons in turn."""
+        return self.classes_[::-1] if self._fires_for_first() else self.classes_
 
     def score(self, patterns: SpikePatterns, labels: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of the patterns that a Brian2 simulation classifies correctly."""
@@ -104,7 +118,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator, ABC):
             raise InputError(f"Calibration needs patterns of every class; there are none of {missing[0]!r}.")
         simulator = Simulator(self._matched(patterns), self.backend, self.threads)
         score = simulator.run(self._unshunted(), traces=False, progress=self.progress).score
-        own = zip(score.T, self.classes_[-score.shape[1] :], strict=True)
+        own = zip(score.T, self.firing_order()[-score.shape[1] :], strict=True)
         self.threshold_ = self._with_unit(np.array([best_split(column, labels == label) for column, label in own]))
         return self
 
@@ -117,19 +131,32 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator, ABC):
         """Write a C++ project that classifies spike files without Python, with the routing table and thresholds."""
         from ..export.project import export_project
 
-        export_project(folder, self.circuit(), self.classes_, self.afferent_names_)
+        export_project(folder, self.circuit(), self.firing_order(), self.afferent_names_)
+
+    def upgrade(self) -> None:
+        """Supply whatever a classifier that an earlier release saved or pickled lacks."""
+
+    @property
+    def n_features_in_(self) -> int:
+        """`n_afferents_`, by scikit-learn's name."""
+        return self.n_afferents_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.upgrade()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "threshold_")
 
-    def _begin_fit(
-        self, patterns: SpikePatterns, labels: ArrayLike, fire_for: object = None
-    ) -> tuple[np.ndarray, np.random.Generator]:
+    def _fires_for_first(self) -> bool:
+        return False
+
+    def _begin_fit(self, patterns: SpikePatterns, labels: ArrayLike) -> tuple[np.ndarray, np.random.Generator]:
         """Check and note what the data is. Returns each pattern's index into `classes_`, and the fit's generator."""
         one_of(self.backend, "backend", BACKENDS)
         whole_number(self.threads, "threads")
         seed = None if self.random_state is None else whole_number(self.random_state, "random_state", 0)
-        classes, label = encode_labels(check_labels(labels, len(check_patterns(patterns))), fire_for)
+        classes, label = encode_labels(check_labels(labels, len(check_patterns(patterns))))
         if not patterns.n_spikes:
             raise InputError("The patterns hold no spikes at all, so there is nothing to learn. Check the data.")
         if hasattr(self, "threshold_"):
@@ -165,8 +192,10 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     def _record(self, patterns: SpikePatterns, traces: bool) -> Recording:
         circuit = self.circuit()
-        simulator = Simulator(self._matched(patterns), self.backend, self.threads)
-        return simulator.run(circuit, traces=traces, progress=self.progress)
+        patterns = self._matched(patterns)
+        warn_of_other_scale(circuit.duration, patterns)
+        warn_of_late_spikes(circuit, patterns)
+        return Simulator(patterns, self.backend, self.threads).run(circuit, traces=traces, progress=self.progress)
 
     def _with_unit(self, values: np.ndarray) -> np.ndarray:
         return Quantity(values, dim=self.model_.soma.dimensions)
@@ -177,23 +206,7 @@ class SpikingClassifier(ClassifierMixin, BaseEstimator, ABC):
 
     def _matched(self, patterns: SpikePatterns) -> SpikePatterns:
         """The patterns on the afferents of training, found by name; an index counts as the name that spells it."""
-        check_patterns(patterns)
-        if patterns.afferent_names == self.afferent_names_ and patterns.n_afferents <= self.n_afferents_:
-            return replace(patterns, n_afferents=self.n_afferents_)
-        known = {name: i for i, name in enumerate(self.afferent_names_ or map(str, range(self.n_afferents_)))}
-        names = list(patterns.afferent_names or map(str, range(patterns.n_afferents)))
-        afferent = np.array([known.get(name, -1) for name in names], np.int32)[patterns.spike_afferents]
-        if unknown := [names[index] for index in np.unique(patterns.spike_afferents[afferent < 0])]:
-            listed = ", ".join(map(repr, unknown[:5])) + (", ..." if len(unknown) > 5 else "")
-            warnings.warn(
-                f"Ignoring {np.sum(afferent < 0)} of {len(afferent)} spikes, on {len(unknown)} unknown afferents that "
-                f"the neuron was not trained with: {listed}.",
-                stacklevel=2,
-            )
-        renamed = replace(
-            patterns, spike_afferents=afferent, n_afferents=self.n_afferents_, afferent_names=self.afferent_names_
-        )
-        return renamed.with_spikes(afferent >= 0)
+        return matched(check_patterns(patterns), self.n_afferents_, self.afferent_names_)
 
 
 def check_patterns(patterns: object) -> SpikePatterns:

@@ -3,41 +3,53 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from brian2 import Quantity
+from brian2 import Quantity, second
 from numpy.typing import ArrayLike
 
-from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT, number, time_span, whole_number
+from .._support.checks import number, one_of, seconds, time_span, whole_number
 from .._support.files import StrPath
 from .._support.progress import announcing_kernels
 from ..errors import InputError
 from ..io.saved import describe
 from ..learning.checkpoint import Checkpoint
 from ..learning.controller import Controller, Limits
+from ..learning.mean_controller import MeanController
 from ..learning.reduced import Problem, input_gain_for
-from ..learning.rules import Rule, as_rule
+from ..learning.rules import MarginRule, PaperRule, Rule, as_rule
 from ..learning.thresholds import mode, random_patterns_like
 from ..mismatch import Mismatch
 from ..model import Model, as_model
 from ..model.response import ImpulseResponse
-from ..patterns import SpikePatterns
+from ..patterns import SpikePatterns, nearest_step
 from ..simulation.circuit import Circuit
+from ..simulation.readout import Readout
 from ..simulation.simulator import Simulator
-from .advice import warn_of_time_scale, warn_of_unsuited_data
+from .advice import warn, warn_of_failure, warn_of_late_spikes, warn_of_time_scale, warn_of_unsuited_data
 from .base import SpikingClassifier
+from .memory import check_contacts, check_memory
+from .timing import depression_of, even_delays, steps_before, window_steps
 from .wiring import Contacts
 
 _RANDOM_PATTERNS = 10_000  # for the paper's static threshold
+_ADDED = {
+    "max_delay": None,
+    "n_delays": 8,
+    "readout": "peak",
+    "readout_window": None,
+    "depression": 0,
+    "recovery": None,
+}
 
 
 class DendriticClassifier(SpikingClassifier):
     """Neurons with nonlinear dendrites and one-bit synapses, which learn by rewiring.
 
-    Two classes take one neuron, which fires for ``classes_[1]``; more take one each. Classes weigh the same however
+    Two classes take one neuron, which fires for `fires_for_`; more take one each. Classes weigh the same however
     many patterns they have. `predict` and `score` always come from a Brian2 simulation.
 
     Parameters
@@ -60,8 +72,20 @@ class DendriticClassifier(SpikingClassifier):
         By default the model's, rescaled where it is integrated exactly and `tau` is changed fourfold or more.
     random_state : int or None
     fire_for : label, optional
-        Of two classes, the one that makes the neuron fire, which becomes ``classes_[1]``. By default the later in
-        sorted order. More input raises V, so if one class has clearly more spikes, name that one.
+        Of two classes, the one that makes the neuron fire. By default the later in sorted order.
+        More input raises V, so if one class has clearly more spikes, name that one.
+    max_delay : Quantity, optional
+        With it, a contact is an afferent and one of `n_delays` even delays from 0 to this, and rewiring picks both.
+    n_delays : int
+    readout : "peak" or "mean"
+        A trial's score is the peak of V, or its mean at the steps from 0 up to `readout_window`.
+    readout_window : Quantity, optional
+        By default until the last delayed PSP of the training trials has faded.
+    depression : float
+        With a above 0, c spikes of an afferent in a step deliver (2/a)(sqrt(1 + a(n + c)) - sqrt(1 + a n)), where n
+        counts its earlier spikes in the trial.
+    recovery : Quantity, optional
+        The time constant with which n fades. By default it does not, within a trial.
     input_gain : float, optional
         The `w` of one spike. By default 1, or less where the input would saturate the branches.
     inhibitory_fraction : float
@@ -83,6 +107,10 @@ class DendriticClassifier(SpikingClassifier):
     ----------
     wiring_ : int array, (n_neurons, n_branches, synapses_per_branch)
         The afferent of each contact.
+    delays_ : Quantity, shaped like `wiring_`
+        The delay of each contact, on the grid of `dt_`.
+    readout_window_ : Quantity, or None for the peak
+    fires_for_ : the class that a lone neuron fires for, or None with more than two
     threshold_ : array, (n_neurons,)
     branch_sign_ : int array, (n_branches,)
     history_ : dict of arrays
@@ -96,6 +124,7 @@ class DendriticClassifier(SpikingClassifier):
     interrupted_ : bool
         Whether Ctrl-C ended the fit early.
     classes_, n_afferents_, afferent_names_, duration_, model_, dt_, input_gain_, n_iter_, n_runs_
+    depression_, recovery_
 
     Examples
     --------
@@ -113,7 +142,15 @@ class DendriticClassifier(SpikingClassifier):
         "n_runs_",
         "train_accuracy_",
         "interrupted_",
+        "delays_",
+        "_delay_steps",
+        "readout_window_",
+        "depression_",
+        "recovery_",
+        "fires_for_",
     )
+
+    _delay_steps: tuple[int, ...]  # that a contact could choose from
 
     def __init__(
         self,
@@ -137,6 +174,12 @@ class DendriticClassifier(SpikingClassifier):
         max_runs: int | None = None,
         threads: int = 1,
         progress: bool = True,
+        max_delay: Quantity | None = None,
+        n_delays: int = 8,
+        readout: str = "peak",
+        readout_window: Quantity | None = None,
+        depression: float = 0,
+        recovery: Quantity | None = None,
     ) -> None:
         self.model = model
         self.parameters = parameters
@@ -157,23 +200,46 @@ class DendriticClassifier(SpikingClassifier):
         self.max_runs = max_runs
         self.threads = threads
         self.progress = progress
+        self.max_delay = max_delay
+        self.n_delays = n_delays
+        self.readout = readout
+        self.readout_window = readout_window
+        self.depression = depression
+        self.recovery = recovery
 
     def fit(self, patterns: SpikePatterns, labels: ArrayLike, *, checkpoint: StrPath | None = None) -> Self:
         """Learn a wiring and thresholds. Ctrl-C ends it with a warning, and keeps the best neuron so far.
 
         With `checkpoint`, the state is saved to that file every few seconds, and the same call resumes from it.
         """
-        rule, limits = as_rule(self.rule), self._limits()
         label, rng, saved_state = self._check(patterns, labels, checkpoint)
         problem, wiring, threshold = self._prepare(patterns, label, rng)
-        controller = self._learn(problem, wiring, threshold, rule, limits, rng, saved_state)
+        controller = self._learn(problem, wiring, threshold, rng, saved_state)
         self._keep(controller)
+        if self.max_iter != 0 and not self.interrupted_:
+            warn_of_failure(self.train_accuracy_, label)
         return self
+
+    def set_params(self, **params: Any) -> Self:
+        """As scikit-learn's. ``rule__width``, ``mismatch__gain`` or ``parameters__tau`` changes a part."""
+        if any(name.startswith("rule__") for name in params):
+            params["rule"] = as_rule(params.get("rule", self.rule))
+        return super().set_params(**params)
 
     @property
     def stored_bits_(self) -> float:
         """log2 of the number of distinct wirings, counting neither the order of contacts nor that of like branches."""
         return self._contacts().stored_bits(self.wiring_, self.branch_sign_)
+
+    def upgrade(self) -> None:
+        """Give a neuron of the first release what it lacks. Its `classes_` ended with the one that it fires for."""
+        for name, default in _ADDED.items():
+            setattr(self, name, getattr(self, name, default))
+        if hasattr(self, "wiring_") and not hasattr(self, "delays_"):
+            self.delays_, self._delay_steps = np.zeros(self.wiring_.shape) * second, (0,)
+            self.readout_window_, self.depression_, self.recovery_ = None, 0.0, None
+            self.fires_for_ = self.classes_[1] if len(self.classes_) == 2 else None
+            self.classes_ = np.sort(self.classes_)
 
     def size_for(self, patterns: SpikePatterns) -> tuple[int, int]:
         """The branches of a neuron, and the contacts of a branch, in a fit of these patterns."""
@@ -185,57 +251,107 @@ class DendriticClassifier(SpikingClassifier):
     def _check(
         self, patterns: SpikePatterns, labels: ArrayLike, checkpoint: StrPath | None
     ) -> tuple[np.ndarray, np.random.Generator, Checkpoint | None]:
-        label, rng = self._begin_fit(patterns, labels, self.fire_for)
-        warn_of_unsuited_data(patterns, label, self.classes_, chosen=self.fire_for is not None)
+        """Returns each pattern's class, where 1 is what a lone neuron fires for; the generator; the checkpoint."""
+        self._limits()
+        depression, mean = depression_of(self.depression, self.recovery), self._wants_mean()
+        label, rng = self._begin_fit(patterns, labels)
+        self.depression_, self.recovery_ = depression.strength, self.recovery
+        self.fires_for_ = class_to_fire_for(self.classes_, self.fire_for)
+        warn_of_unsuited_data(patterns, label, self.classes_, chosen=mean or self.fire_for is not None)
+        label = 1 - label if self._fires_for_first() else label
         return label, rng, None if checkpoint is None else self._checkpoint(checkpoint, patterns, label)
 
     def _prepare(
         self, patterns: SpikePatterns, label: np.ndarray, rng: np.random.Generator
     ) -> tuple[Problem, np.ndarray, np.ndarray | None]:
         """What is to be learnt, the first wiring, and the thresholds if they are not learnt."""
-        n_neurons = len(self.classes_) if len(self.classes_) > 2 else 1
-        shape = self.size_for(patterns)
-        response = self._set_model(self.model, self.parameters, self.dt, *shape)
-        self._set_inputs(patterns, response, shape)
-        wiring = self._contacts().draw(rng, (n_neurons, *shape))
+        shape = len(self.classes_) if len(self.classes_) > 2 else 1, *self.size_for(patterns)
+        check_contacts(shape)
+        response = self._set_model(self.model, self.parameters, self.dt, *shape[1:])
+        self._set_timing(response)
+        self._set_inputs(patterns, response, shape[1:])
+        wiring = self._contacts().draw(rng, shape)
         chip = self._untrained(wiring)
-        _check_memory(chip, len(patterns) * (1 if self.jitter is None else 1 + self.jitter_copies))
+        copies = 0 if self.jitter is None else whole_number(self.jitter_copies, "jitter_copies")
+        check_memory(chip, patterns, 1 + copies, self._delay_steps)
+        warn_of_late_spikes(chip, patterns)
         threshold = self._static_threshold(chip, patterns, rng)
         patterns, label = self._with_jitter(patterns, label, rng)
-        problem = Problem(self.model_, response, patterns, label, chip.branch_gain, chip.weight.reshape(wiring.shape))
-        return problem, wiring, threshold
+        inputs = chip.branch_gain, chip.weight.reshape(shape), np.array(self._delay_steps), chip.depression
+        return Problem(self.model_, response, patterns, label, *inputs), wiring, threshold
 
     def _learn(
         self,
         problem: Problem,
         wiring: np.ndarray,
         threshold: np.ndarray | None,
-        rule: Rule,
-        limits: Limits,
         rng: np.random.Generator,
         saved_state: Checkpoint | None,
-    ) -> Controller:
-        simulator = Simulator(problem.patterns, self.backend, self.threads, self.progress)
+    ) -> Controller | MeanController:
+        rule, patterns = as_rule(self.rule), problem.patterns
+        everything = Simulator(patterns, self.backend, self.threads, self.progress)
 
-        def run_brian(wiring: np.ndarray) -> np.ndarray:
-            return simulator.run(self._untrained(wiring), progress=self.progress and len(problem.patterns) > 2000).V
+        def run_brian(wiring: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
+            if chosen is not None:
+                return (
+                    Simulator(patterns[chosen], self.backend, self.threads, self.progress)
+                    .run(self._untrained(wiring))
+                    .V
+                )
+            return everything.run(self._untrained(wiring), progress=self.progress and len(patterns) > 2000).V
 
         with announcing_kernels(self.progress):
-            controller = Controller(problem, run_brian, wiring, rule, limits, rng, threshold)
+            controller: Controller | MeanController
+            if isinstance(rule, MarginRule) and self.readout_window_ is not None:
+                controller = MeanController(problem, run_brian, wiring, rule, self._limits(), rng)
+            else:
+                controller = Controller(problem, run_brian, wiring, rule, self._limits(), rng, threshold)
             controller.learn(saved_state, self.progress)
         return controller
 
+    def _wants_mean(self) -> bool:
+        rule, mean = as_rule(self.rule), one_of(self.readout, "readout", ("peak", "mean")) == "mean"
+        if mean and isinstance(rule, PaperRule):
+            raise InputError(
+                "The paper's rule judges contacts at the moment of V's peak, so it has no meaning under the mean "
+                'readout. Use rule="margin", or readout="peak".'
+            )
+        if not mean and self.readout_window is not None:
+            raise InputError('readout_window belongs to readout="mean". Set that, or leave out the window.')
+        return mean
+
+    def _set_timing(self, response: ImpulseResponse) -> None:
+        self._delay_steps = even_delays(self.max_delay, self.n_delays, response.dt)
+        self._tail += self._delay_steps[-1] * response.dt
+        self.readout_window_ = None
+        if self._wants_mean():
+            n_steps = window_steps(self.readout_window, response, float(self.duration_), self._delay_steps[-1])
+            self.readout_window_ = n_steps * self.dt_ if self.readout_window is None else self.readout_window
+
+    def _fires_for_first(self) -> bool:
+        return len(self.classes_) == 2 and bool(self.fires_for_ == self.classes_[0])
+
     def _contacts(self) -> Contacts:
-        return Contacts(self.n_afferents_)
+        return Contacts(self.n_afferents_, self._delay_steps)
 
     def _ideal_circuit(self) -> Circuit:
-        return self._wired(np.asarray(self.wiring_))
+        delays = nearest_step(seconds(self.delays_, "delays_"), float(self.dt_))
+        return self._wired(np.asarray(self.wiring_), delays)
 
-    def _wired(self, wiring: np.ndarray, **parts: Any) -> Circuit:
-        return self._circuit_of(**self._contacts().synapses(wiring, self.branch_sign_, self.input_gain_), **parts)
+    def _wired(self, afferents: np.ndarray, delays: np.ndarray, **parts: Any) -> Circuit:
+        window = self.readout_window_
+        circuit = self._circuit_of(
+            **self._contacts().synapses(afferents, self.branch_sign_, self.input_gain_),
+            delay=delays.ravel() if len(self._delay_steps) > 1 or delays.any() else None,
+            depression=depression_of(self.depression_, self.recovery_),
+            readout=Readout(None if window is None else steps_before(window, float(self.dt_))),
+            **parts,
+        )
+        return replace(circuit, tail=circuit.tail + max(int(delays.max()) - self._delay_steps[-1], 0) * circuit.dt)
 
     def _untrained(self, wiring: np.ndarray) -> Circuit:
-        return self._wired(wiring, threshold=np.full(len(wiring), np.inf)).on_chip(self.mismatch)
+        never = np.full(len(wiring), np.inf)
+        return self._wired(*self._contacts().parts(wiring), threshold=never).on_chip(self.mismatch)
 
     def _limits(self) -> Limits:
         least = {"max_iter": 0, "max_runs": 2, "swaps_per_run": 1}
@@ -245,11 +361,12 @@ class DendriticClassifier(SpikingClassifier):
     def _set_inputs(self, patterns: SpikePatterns, response: ImpulseResponse, shape: tuple[int, int]) -> None:
         share = number(self.inhibitory_fraction, "inhibitory_fraction", high=0.5)
         self.branch_sign_ = 1 - 2 * np.diff(np.floor(np.arange(shape[0] + 1) * share + 1e-9)).astype(int)
+        depression, mean = depression_of(self.depression_, self.recovery_), self.readout_window_ is not None
         if self.input_gain is None:
-            self.input_gain_ = input_gain_for(self.model_, response, patterns, shape)
+            self.input_gain_ = input_gain_for(self.model_, response, patterns, shape, depression, mean)
         else:
             self.input_gain_ = number(self.input_gain, "input_gain", above=True)
-        warn_of_time_scale(response, patterns)
+        warn_of_time_scale(response, patterns, adds_up=mean)
 
     def _static_threshold(self, chip: Circuit, patterns: SpikePatterns, rng: np.random.Generator) -> np.ndarray | None:
         if getattr(self.rule, "threshold", None) != "static":
@@ -286,28 +403,32 @@ class DendriticClassifier(SpikingClassifier):
             print(f"Resuming from {path}.", file=sys.stderr)
         return checkpoint
 
-    def _keep(self, controller: Controller) -> None:
-        self.wiring_, self.threshold_ = controller.wiring, self._with_unit(controller.threshold)
+    def _keep(self, controller: Controller | MeanController) -> None:
+        self.wiring_, delays = self._contacts().parts(controller.wiring)
+        self.delays_, self.threshold_ = delays * self.dt_, self._with_unit(controller.threshold)
         self.history_, self.train_accuracy_ = controller.history, controller.accuracy
         self.n_iter_, self.n_runs_ = controller.iterations, controller.runs
         self.reduction_ = {"exact": controller.reduction.exact, "correlation": controller.reduction.correlation}
         self.interrupted_ = controller.interrupted
         if controller.reduction.correlation < 0.7:
-            warnings.warn(
+            warn(
                 f"The reduced model fits this neuron poorly (r = {controller.reduction.correlation:.2f}), so it learns "
-                "slowly. Raise max_runs, or check that the branches are not always silent or saturated.",
-                stacklevel=3,
+                "slowly. Raise max_runs, or check that the branches are not always silent or saturated."
             )
         if self.interrupted_:
-            warnings.warn(f"Interrupted after {self.n_iter_} iterations; the best neuron so far is kept.", stacklevel=3)
+            warn(f"Interrupted after {self.n_iter_} iterations; the best neuron so far is kept.")
 
 
-def _check_memory(circuit: Circuit, n_patterns: int) -> None:
-    per_trace = 12 * circuit.n_steps() + 4 * circuit.n_afferents
-    needed = n_patterns * (circuit.n_neurons * per_trace + 24 * circuit.n_afferents)
-    if needed > MAX_TRAINING_BYTES:
+def class_to_fire_for(classes: np.ndarray, fire_for: Any) -> Any:
+    if len(classes) > 2:
+        if fire_for is not None:
+            raise InputError(f"With {len(classes)} classes each has a neuron that fires for it; leave out fire_for.")
+        return None
+    named = [
+        label == fire_for or str(label) == str(fire_for) for label in classes.tolist()
+    ]  # a command line gives text
+    if fire_for is not None and not any(named):
         raise InputError(
-            f"Training {circuit.n_neurons} neurons on {n_patterns:,} trials of {circuit.n_steps():,} steps and "
-            f"{circuit.n_afferents:,} afferents needs {needed / 2**30:.0f} GB, over the limit of "
-            f"{MAX_TRAINING_BYTES / 2**30:.0f}. Raise dt or use fewer trials. {TIMESTAMP_HINT}"
+            f"fire_for must be one of the labels, {' or '.join(map(repr, classes.tolist()))}; got {fire_for!r}."
         )
+    return classes[0 if fire_for is not None and not named[1] else 1]

@@ -1,13 +1,17 @@
-"""The time step of a fit, and the response to one input at that step."""
+"""A fit's settings in time, as steps: the step itself, the response to one input, delays and the window."""
 
 import numpy as np
 from brian2 import Quantity
 
-from .._support.checks import check_steps, time_span
+from .._support.checks import MAX_STEPS, check_steps, number, time_span, whole_number
+from ..errors import InputError
 from ..model import Model
+from ..model.depression import Depression
 from ..model.response import ImpulseResponse
 from ..patterns import nearest_step
 from ..simulation.probe import probe
+
+_FADED = 1e-3  # of the peak of a response
 
 
 def response_of(
@@ -39,3 +43,47 @@ def round_down(value: float) -> float:
     """To 1, 2 or 5 times a power of ten."""
     exponent = int(np.floor(np.log10(value) + 1e-9))
     return max(step for digit in (1, 2, 5) if (step := float(f"{digit}e{exponent}")) <= value * (1 + 1e-6))
+
+
+def even_delays(max_delay: Quantity | None, n_delays: int, dt: float) -> tuple[int, ...]:
+    """The steps that a contact can be delayed by. Those that round to the same step count once."""
+    n_delays = whole_number(n_delays, "n_delays")
+    if max_delay is None or not (longest := time_span(max_delay, "max_delay", allow_zero=True)):
+        return (0,)
+    if n_delays < 2:
+        raise InputError("Delays from 0 to max_delay need n_delays of at least 2. Raise it, or leave out max_delay.")
+    if not 0.5 <= longest / dt <= MAX_STEPS:
+        raise InputError(f"max_delay={longest * 1e3:g} ms must be from 1 to {MAX_STEPS:,} steps of dt={dt * 1e3:g} ms.")
+    n_delays = min(n_delays, int(longest / dt) + 2)
+    return tuple(np.unique(nearest_step(np.linspace(0, longest, n_delays), dt)).tolist())
+
+
+def window_steps(window: Quantity | None, response: ImpulseResponse, duration: float, longest_delay: int) -> int:
+    """The steps whose mean V is the score: those before `window`, or until the last delayed PSP has faded."""
+    if window is not None:
+        span = time_span(window, "readout_window")
+        check_steps(span, response.dt)
+        if (n_steps := steps_before(window, response.dt)) < 2:
+            raise InputError(
+                f"readout_window={span * 1e3:g} ms is a single step of dt={response.dt * 1e3:g} ms, in which V has "
+                "not moved. Lengthen it, or lower dt."
+            )
+        return n_steps
+    size = np.abs(response.evoked[response.single :]).max(axis=0)
+    fading = int(np.flatnonzero(size > _FADED * size.max())[-1]) + 1
+    return int(nearest_step(duration, response.dt)) + longest_delay + fading
+
+
+def steps_before(time: Quantity, dt: float) -> int:
+    return int(np.ceil(float(time) / dt * (1 - 1e-9)))
+
+
+def depression_of(strength: float, recovery: Quantity | None) -> Depression:
+    strength = number(strength, "depression", high=1e6)
+    if recovery is None:
+        return Depression(strength)
+    if not strength:
+        raise InputError(
+            "recovery is the time in which depression fades, and depression is 0. Set it, or drop recovery."
+        )
+    return Depression(strength, time_span(recovery, "recovery"))

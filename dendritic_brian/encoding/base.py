@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from brian2 import Quantity, ms
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .._support.checks import check_size, time_span, whole_number
@@ -17,13 +18,15 @@ from ..errors import InputError
 from ..patterns import SpikePatterns
 from .samples import Moment, Spikes, finite, moments, stacked
 
-FORMAT = 1
+FORMAT = 1  # unchanged since, so earlier releases read these files too
 TIMES = ("sample_interval", "spike_interval", "tau")
 SLACK = 1e-9  # so that rounding cannot put off a spike that is due exactly at the end of a sample
 
 
 class Encoder(TransformerMixin, BaseEstimator):
     """A fitted encoder is a row of detectors. Each watches one channel and has one value: a level or a step."""
+
+    __metadata_request__fit = __metadata_request__transform = {"trials": UNUSED}  # noqa: RUF012
 
     sample_interval: Quantity
     channels: Sequence[int | str] | None

@@ -1,7 +1,5 @@
 """A trained circuit as a C++ project that classifies spike files without Python, with tables for hardware."""
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import brian2
 import numpy as np
 
 from .._support.checks import MAX_STEPS
-from .._support.files import StrPath
+from .._support.files import StrPath, csv_text
 from ..model.expressions import as_expression, unit_name
 from ..patterns.spikes import SLACK
 from ..simulation.circuit import Circuit
@@ -57,6 +55,8 @@ def _settings(circuit: Circuit, labels: Sequence[str], afferent_names: Sequence[
         f"constexpr double diverged = {DIVERGED!r};",
         f"constexpr int least_steps = {circuit.n_steps()};  // as long as a training trial",
         f"constexpr int tail_steps = {circuit.tail_steps};  // after the last spike",
+        f"constexpr bool mean_readout = {str(circuit.readout.window is not None).lower()};  // over least_steps",
+        f"constexpr double window = {float(circuit.n_steps() * circuit.dt * (1 + SLACK))!r};",
         f"constexpr int n_afferents = {circuit.n_afferents};",
     ]
     for name, texts in (("classes", labels), ("afferents", afferent_names)):
@@ -76,10 +76,11 @@ def _encoded(text: str) -> bytes:
 
 
 def _routing_table(circuit: Circuit, afferent_names: Sequence[str] | None) -> str:
+    delay = np.zeros_like(circuit.afferent) if circuit.delay is None else circuit.delay
     pairs, pair, contacts = np.unique(
-        np.column_stack([circuit.afferent, circuit.branch]), axis=0, return_inverse=True, return_counts=True
+        np.column_stack([circuit.afferent, circuit.branch, delay]), axis=0, return_inverse=True, return_counts=True
     )
-    address, target = pairs.T.astype(np.int64)
+    address, target, delay = pairs.T.astype(np.int64)
     columns = {
         "afferent": np.array(afferent_names, dtype=object)[address] if afferent_names else address,
         "neuron": target // circuit.n_branches,
@@ -89,6 +90,8 @@ def _routing_table(circuit: Circuit, afferent_names: Sequence[str] | None) -> st
         "branch_gain": circuit.branch_gain.ravel()[target],
         "address": address,
     }
+    if circuit.delay is not None:
+        columns["delay_ms"] = np.round(delay * circuit.dt * 1e3, 9)
     return _table(list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))
 
 
@@ -99,9 +102,7 @@ def _threshold_table(circuit: Circuit, labels: Sequence[str]) -> str:
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    return text.getvalue()
+    return csv_text([header, *rows])
 
 
 def _readme(circuit: Circuit) -> str:
@@ -112,6 +113,12 @@ def _readme(circuit: Circuit) -> str:
     ]
     if circuit.parameter_factors:
         settings.append(f"differing by branch, as in brian/values.h: {', '.join(circuit.parameter_factors)}")
+    if circuit.readout.window is not None:
+        settings.append(f"the score is the mean of V over the first {circuit.readout.window} steps")
+    if circuit.depression:
+        settings.append(
+            f"depression = {circuit.depression.strength!r}, recovery = {circuit.depression.recovery!r}*second"
+        )
     if circuit.shunt:
         settings.append("input that comes after the soma's spike is ignored")
     if circuit.reset:

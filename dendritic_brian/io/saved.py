@@ -15,7 +15,7 @@ from .._support.files import StrPath, write_archive
 from ..errors import InputError
 from ..model import Model
 
-FORMAT = 1
+FORMAT = 2
 _COMMON = "classes_ n_afferents_ afferent_names_ duration_ model_ dt_ _tail threshold_ history_ n_iter_".split()  # noqa: SIM905
 
 
@@ -39,7 +39,9 @@ def restore_classifier(header: Mapping[str, Any], arrays: Mapping[str, np.ndarra
     settings = {name: _unpack(value, arrays, kinds) for name, value in header["settings"].items()}
     classifier = kinds[header["kind"]](**settings)
     for name in (*_COMMON, *classifier.saved_attributes):
-        setattr(classifier, name, _unpack(header["fitted"][name], arrays, kinds))
+        if header["format"] == FORMAT or name in header["fitted"]:
+            setattr(classifier, name, _unpack(header["fitted"][name], arrays, kinds))
+    classifier.upgrade()
     return classifier
 
 
@@ -59,7 +61,7 @@ def _pack(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
         case np.ndarray():
             arrays[name] = value
             return {"type": "array", "name": name}
-        case np.number() | np.bool_():
+        case np.number() | np.bool_() | np.str_():
             return value.item()
         case None | bool() | int() | float() | str():
             return value

@@ -103,8 +103,7 @@ class Controller:
 
     @property
     def history(self) -> dict[str, np.ndarray]:
-        columns = zip(*self._course.history, strict=True)
-        return dict(zip(("iteration", "accuracy", "from_brian"), map(np.array, columns), strict=True))
+        return as_history(self._course.history)
 
     def learn(self, checkpoint: Checkpoint | None = None, progress: bool = False) -> None:
         """Ctrl-C ends it early with the best neuron so far, and sets `interrupted`."""
@@ -147,7 +146,7 @@ class Controller:
         elapsed = max(iteration / self._max_iter, 0 if self.reduction.exact else runs / self._max_runs)
         cooled = max(start - iteration, 0) / max(self._rule.iterations_after_last_error(), 1)
         reduced = self._search, self.reduction.psps, self._curve
-        with _uninterrupted():
+        with uninterrupted():
             self._rule.burst(reduced, self._state, self._rng, (stop, course.last_swap), elapsed, cooled)
             course.history.append((self.iterations, self._current_accuracy(), False))
             stuck = self.iterations < stop and self._tally["swaps"] < course.last_swap  # no error left to learn from
@@ -173,7 +172,7 @@ class Controller:
         )
         V = self._simulate(search.best_wiring if final else search.wiring)
         check_bounded(V, self._problem.response)
-        with _uninterrupted():
+        with uninterrupted():
             predicted = search.peak.copy()
             if final:
                 search.wiring[:], search.threshold[:] = search.best_wiring, search.best_threshold
@@ -267,6 +266,10 @@ class Controller:
         self._use(replace(self.reduction, drive=arrays["drive"], output=arrays["output"], **values["reduction"]))
 
 
+def as_history(points: list[tuple[int, float, bool]]) -> dict[str, np.ndarray]:
+    return dict(zip(("iteration", "accuracy", "from_brian"), map(np.array, zip(*points, strict=True)), strict=True))
+
+
 def _origin_and_scale(V: np.ndarray, problem: Problem) -> tuple[float, float]:
     """The mean and SD of the first V_max, which free the rules from the model's unit and resting potential."""
     peak, response = V.max(axis=2), problem.response
@@ -276,7 +279,7 @@ def _origin_and_scale(V: np.ndarray, problem: Problem) -> tuple[float, float]:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back until the state is whole again."""
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):

@@ -13,14 +13,16 @@ from ..model.response import ImpulseResponse
 _REST_ADVICE = "State variables start at 0; give their resting values under [soma.initial] and [dendrite.initial]."
 
 
-def check_responsive(V: np.ndarray, response: ImpulseResponse) -> None:
-    """Refuse a neuron whose V_max no rewiring can change."""
+def check_responsive(V: np.ndarray, response: ImpulseResponse, by_peak: bool = True) -> None:
+    """Refuse a neuron whose score no rewiring can change."""
     rounding = 1e-12 * np.abs(V).max()
     if np.ptp(V, axis=0).max() <= rounding:
         raise InputError(
             "The neuron never responds differently to any two patterns. Check that they hold spikes and differ, "
             "and that the input is strong enough for the model (raise input_gain or synapses_per_branch)."
         )
+    if not by_peak:
+        return
     peak, silent = V.max(axis=2), response.V[0]
     falls = silent.max() - silent[-1] > np.abs(response.evoked).max()
     if np.ptp(peak) <= rounding and (falls or peak.max() <= silent.max() + rounding):

@@ -11,7 +11,7 @@ import numpy as np
 from .curve import Curve, branch_output
 from .psps import PSPs
 from .search import Search, Swap, close_iteration, draw, foresee, rewire, update_psps
-from .simd import LANES, inline, kernel, load, padded, splat, store, total
+from .simd import LANES, exp_minus, kernel, load, log_one_plus, padded, splat, store, total
 
 _LEAST_PULL = 0.03  # of the mean pull on a pattern at the threshold; patterns below it are not scored
 _RELAX = 0.001  # the share of the way back to its start that a pattern's weight goes in an iteration
@@ -75,7 +75,7 @@ def settle_threshold(
     pull, curvature, all_pull, all_curvature = np.empty(len(peak)), np.empty(len(peak)), 0.0, 1e-300
     for p in range(len(peak)):
         margin = sign[p] * ((peak[p] - threshold) / width - rival[p])
-        odds = _exp_minus(abs(margin))
+        odds = exp_minus(abs(margin))
         pull[p] = weight[p] * sign[p] * (odds if margin > 0 else 1.0) / (1 + odds)
         curvature[p] = weight[p] * odds / (1 + odds) ** 2
         all_pull += pull[p]
@@ -247,7 +247,7 @@ def _loss(
     threshold = search.threshold[neuron] + moved / all_curvature
     for p in range(len(peak)):
         margin = sign[p] * ((peak[p] - threshold) / width - rival[p])
-        loss += weight[p] * (max(-margin, 0.0) + _log_one_plus(_exp_minus(abs(margin))))
+        loss += weight[p] * (max(-margin, 0.0) + log_one_plus(exp_minus(abs(margin))))
     return loss, threshold
 
 
@@ -264,25 +264,7 @@ def rivals(search: Search, neuron: int, width: float) -> np.ndarray:
     for other in range(len(peak)):
         if other != neuron:
             for p in range(len(lead)):
-                odds[p] += _exp_minus(lead[p] - (peak[other, p] - threshold[other]) / width)
+                odds[p] += exp_minus(lead[p] - (peak[other, p] - threshold[other]) / width)
     for p in range(len(lead)):
         lead[p] += np.log(odds[p])
     return lead
-
-
-@inline
-def _exp_minus(x: float) -> float:
-    """exp(-x) for x >= 0, within 1e-8. Unlike the library's, this and the next function vectorise."""
-    y = (x if x < 200.0 else 200.0) * (-1 / 256)
-    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
-    for _ in range(8):
-        y *= y
-    return y
-
-
-@inline
-def _log_one_plus(x: float) -> float:
-    """log(1 + x) for x from 0 to 1, within 1e-7, by the series of 2 artanh."""
-    u = x / (2 + x)
-    w = u * u
-    return 2 * u * (1 + w * (1 / 3 + w * (1 / 5 + w * (1 / 7 + w * (1 / 9 + w * (1 / 11 + w * (1 / 13)))))))

@@ -11,9 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.depression import NO_DEPRESSION, Depression
 from ..patterns import SpikePatterns
 from .simd import inline, kernel, padded
+from .traces import depressed
 
+NO_DELAYS = np.zeros(1, np.int64)
 _NEGLIGIBLE = 1e-6  # of K's peak; about what float32 loses anyway
 _LARGEST_BANK = 2**28  # floats
 
@@ -31,28 +34,66 @@ class PSPs(NamedTuple):
     pattern_offset: np.ndarray
 
     @classmethod
-    def of(cls, patterns: SpikePatterns, dt: float, K: np.ndarray, n_steps: int) -> PSPs:
-        """K is the PSP of one spike from the step of its arrival on."""
-        width, n_patterns = padded(n_steps), len(patterns)
+    def of(
+        cls,
+        patterns: SpikePatterns,
+        dt: float,
+        K: np.ndarray,
+        n_steps: int,
+        delays: np.ndarray = NO_DELAYS,
+        depression: Depression = NO_DEPRESSION,
+    ) -> PSPs:
+        """K is the PSP of one spike from the step of its arrival on.
+
+        With `delays`, in steps, each afferent appears once at each of them: as delay * n_afferents + afferent.
+        """
+        width, n_patterns, room = padded(n_steps), len(patterns), int(delays.max())
         K = K[: min(np.flatnonzero(np.abs(K) > _NEGLIGIBLE * np.abs(K).max())[-1] + 1, width)].astype(np.float32)
-        span, onset = len(K), patterns.spike_steps(dt)
+        span, onset = len(K), np.minimum(patterns.spike_steps(dt), width)
         afferent, pattern_start = patterns.spike_afferents, patterns.offsets
         cell = afferent.astype(np.int64) * n_patterns + patterns.spike_trials()
         counts = np.bincount(cell, minlength=patterns.n_afferents * n_patterns)
         n_rows = np.count_nonzero(counts)
-        if len(cell) > 1.5 * n_rows and n_rows * width <= _LARGEST_BANK:
-            row_of_cell = np.cumsum(counts > 0) - 1
-            bank = _summed(row_of_cell[cell] * width, onset, K, n_rows, width)
+        if depression or (len(cell) > 1.5 * n_rows and n_rows * (room + width) <= _LARGEST_BANK):
+            row_start = (np.cumsum(counts > 0) - 1) * (room + width) + room
+            amounts = spike_amounts(patterns, dt, depression).astype(np.float32)
+            bank = _summed(row_start[cell], onset, amounts, K, n_rows * (room + width), width)
             counts = np.minimum(counts, 1)
             pattern, afferent = np.nonzero(counts.reshape(-1, n_patterns).T)
             cell, pattern_start = afferent * n_patterns + pattern, np.searchsorted(pattern, np.arange(n_patterns + 1))
-            span, onset, offset = width, np.zeros(n_rows, np.int32), row_of_cell[cell] * width
+            span, onset, offset = width, np.zeros(n_rows, np.int32), row_start[cell]
         else:
-            bank, offset = np.pad(K, (width, width - span)), width - onset
+            bank, offset = np.pad(K, (room + width, width - span)), room + width - onset
+        if room:  # each row again for each delay; the bank is shared
+            first = np.arange(len(delays)) * patterns.n_afferents
+            afferent, cell = (afferent[:, None] + first).ravel(), (cell[:, None] + first * n_patterns).ravel()
+            offset, onset = (offset[:, None] - delays).ravel(), (onset[:, None] + delays).astype(np.int32).ravel()
+            counts, pattern_start = np.tile(counts, len(delays)), pattern_start * len(delays)
         afferent_start = np.append(0, np.cumsum(counts)).astype(np.int32)
         offset = offset.astype(np.int32)
         by_afferent = _grouped(cell, afferent_start, offset), _grouped(cell, afferent_start, onset)
         return cls(bank, span, afferent_start, *by_afferent, pattern_start, afferent.astype(np.int32), offset)
+
+
+def spike_amounts(patterns: SpikePatterns, dt: float, depression: Depression) -> np.ndarray:
+    """What each spike delivers. Those of one step follow each other without recovery, which gives the same sum."""
+    if not depression:
+        return np.ones(patterns.n_spikes)
+    cell, steps = patterns.spike_trials() * patterns.n_afferents + patterns.spike_afferents, patterns.spike_steps(dt)
+    order = np.argsort(cell * (int(steps.max(initial=0)) + 1) + steps)
+    return _depressed_in_order(order, cell, steps, depression.strength, depression.fading(dt))
+
+
+@kernel
+def _depressed_in_order(
+    order: np.ndarray, cell: np.ndarray, steps: np.ndarray, strength: float, fading: float
+) -> np.ndarray:
+    amounts, earlier, last = np.empty(len(order)), 0.0, -1
+    for spike in order:
+        same = last >= 0 and cell[spike] == cell[last]
+        earlier = (earlier + 1) * fading ** (steps[spike] - steps[last]) if same else 0.0
+        amounts[spike], last = depressed(1.0, earlier, strength), spike
+    return amounts
 
 
 @inline
@@ -97,12 +138,14 @@ def _most_overlapping(psps: PSPs) -> int:
 
 
 @kernel
-def _summed(row_start: np.ndarray, onset: np.ndarray, K: np.ndarray, n_rows: int, width: int) -> np.ndarray:
-    bank = np.zeros(n_rows * width, np.float32)
+def _summed(
+    row_start: np.ndarray, onset: np.ndarray, amounts: np.ndarray, K: np.ndarray, size: int, width: int
+) -> np.ndarray:
+    bank = np.zeros(size, np.float32)
     for spike in range(len(onset)):
         row = bank[row_start[spike] + onset[spike] : row_start[spike] + width]
         for lag in range(min(len(K), len(row))):
-            row[lag] += K[lag]
+            row[lag] += amounts[spike] * K[lag]
     return bank
 
 

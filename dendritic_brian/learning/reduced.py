@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..model import Model
+from ..model.depression import NO_DEPRESSION, Depression
 from ..model.response import ImpulseResponse
 from ..patterns import SpikePatterns
 from .curve import N_POINTS
 from .exact import LinearFilter
 from .fitting import GROUP, Moments, candidate_kernels, fit_curve, refined_kernel
-from .psps import PSPs, drives_at, largest_psp
+from .psps import NO_DELAYS, PSPs, drives_at, largest_psp, spike_amounts
 
 _MOMENTS = 4000
+_ENOUGH_SPIKES = 300_000  # to estimate a mean drive
 _EXACT = 1e-3  # the largest SD of the residual, over that of V, that still counts as none
 
 
@@ -28,17 +30,21 @@ class Problem:
     label: np.ndarray  # (patterns,) 0, 1, 2, ...
     gain: np.ndarray  # (neurons, branches)
     efficacy: np.ndarray  # (neurons, branches, contacts) the w of one spike
+    delays: np.ndarray = field(default_factory=lambda: NO_DELAYS)  # the steps that a contact can choose from
+    depression: Depression = NO_DEPRESSION
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """K, as the PSPs that it gives, and b, as a table in the unit of V."""
+    """K, with the PSPs that it gives, and b, as a table in the unit of V."""
 
+    K: np.ndarray
     psps: PSPs
     drive: np.ndarray
     output: np.ndarray
     misfit: float  # the SD between patterns of the residual, over that of V in a Brian2 run
     exact: bool
+    linear: LinearFilter | None = None  # where b was read off the model
 
     @property
     def correlation(self) -> float:
@@ -52,33 +58,39 @@ class Reduction:
         if (linear := LinearFilter.find(problem.model, problem.response, wiring.shape[1])) is not None:
             psps = sample.psps(linear.K)
             reach = problem.efficacy.sum(axis=2).max() * largest_psp(psps)
-            drive = _table_drives(linear, reach)
-            table = sample.drives(psps), drive, linear.b(drive)
+            table = sample.drives(psps), *exact_table(linear, reach)
             if sample.moments.residual(*table).std() < _EXACT * sample.moments.V.std():
-                return cls(psps, *table[1:], sample.moments.misfit(*table), exact=True)
+                return cls(linear.K, psps, *table[1:], sample.moments.misfit(*table), exact=True, linear=linear)
             kernels.insert(0, linear.K)
-        K = min(kernels, key=lambda K: cls._fitted(sample.psps(K), sample).misfit)
+        K = min(kernels, key=lambda K: cls._fitted(K, sample.psps(K), sample).misfit)
         K = refined_kernel(sample.moments, K, lambda K: sample.drives(sample.psps(K)))
-        return cls._fitted(sample.psps(K), sample)
+        return cls._fitted(K, sample.psps(K), sample)
+
+    def reaching(self, drive: float) -> Reduction:
+        """With an exact b tabulated up to this drive."""
+        if self.linear is None:
+            return self
+        drives, output = exact_table(self.linear, drive)
+        return replace(self, drive=drives, output=output)
 
     def refitted(self, problem: Problem, wiring: np.ndarray, V: np.ndarray) -> Reduction:
         """b fitted again, because learning moves the branches to drives that a random wiring seldom reaches."""
-        return self._fitted(self.psps, _Sample(problem, wiring, V))
+        return self._fitted(self.K, self.psps, _Sample(problem, wiring, V))
 
     @classmethod
-    def _fitted(cls, psps: PSPs, sample: _Sample) -> Reduction:
+    def _fitted(cls, K: np.ndarray, psps: PSPs, sample: _Sample) -> Reduction:
         drives = sample.drives(psps)
         drive, output = fit_curve(sample.moments, drives)
-        return cls(psps, drive, output, sample.moments.misfit(drives, drive, output), exact=False)
+        return cls(K, psps, drive, output, sample.moments.misfit(drives, drive, output), exact=False)
 
 
-def _table_drives(linear: LinearFilter, reach: float) -> np.ndarray:
-    """Where to sample b. Strong input goes far into saturation, and points spent there are missed on the rise."""
+def exact_table(linear: LinearFilter, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Drives, and b there. Strong input goes far into saturation, and points spent there are missed on the rise."""
     drive = np.linspace(-reach if linear.K.min() < -1e-6 else 0, reach, N_POINTS)
     for _ in range(2):
         if len(rising := np.flatnonzero(np.diff(linear.b(drive)))):
             drive = np.linspace(drive[rising[0]], drive[rising[-1] + 1], N_POINTS)
-    return drive
+    return drive, linear.b(drive)
 
 
 class _Sample:
@@ -98,18 +110,41 @@ class _Sample:
         self.moments = Moments(sampled, np.repeat(problem.gain, n_groups * GROUP, axis=0))
 
     def psps(self, K: np.ndarray) -> PSPs:
-        return PSPs.of(self._problem.patterns, self._problem.response.dt, K, self._n_steps)
+        problem = self._problem
+        return PSPs.of(problem.patterns, problem.response.dt, K, self._n_steps, problem.delays, problem.depression)
 
     def drives(self, psps: PSPs) -> np.ndarray:
         neurons = zip(self._wiring, self._problem.efficacy, self._patterns, self._steps, strict=True)
-        return np.vstack([drives_at(psps, self._problem.patterns.n_afferents, *neuron) for neuron in neurons])
+        n_addresses = self._problem.patterns.n_afferents * len(self._problem.delays)
+        return np.vstack([drives_at(psps, n_addresses, *neuron) for neuron in neurons])
 
 
-def input_gain_for(model: Model, response: ImpulseResponse, patterns: SpikePatterns, shape: tuple[int, int]) -> float:
-    """1 while a branch's mean drive is about 1 or less. Busier input would saturate it, and is scaled down to 1."""
+def input_gain_for(
+    model: Model,
+    response: ImpulseResponse,
+    patterns: SpikePatterns,
+    shape: tuple[int, int],
+    depression: Depression = NO_DEPRESSION,
+    while_active: bool = False,
+) -> float:
+    """1 while a branch's mean drive is about 1 or less. Busier input would saturate it, and is scaled down to 1.
+
+    `while_active` leaves out of that mean the silence after each trial's last spike.
+    """
     linear = LinearFilter.find(model, response, shape[0])
     K = next(candidate_kernels(response)) if linear is None else linear.K
+    if (depression or while_active) and patterns.n_spikes > _ENOUGH_SPIKES:
+        share = np.random.default_rng(0).permutation(len(patterns))
+        patterns = patterns[share[: 1 + len(patterns) * _ENOUGH_SPIKES // patterns.n_spikes]]
     n_steps = round((patterns.duration_seconds + response.tail) / response.dt) + 1
-    area = np.cumsum(np.abs(K))[np.clip(n_steps - 1 - patterns.spike_steps(response.dt), 0, len(K) - 1)].sum()
-    drive = shape[1] * area / (len(patterns) * patterns.n_afferents * n_steps)
+    areas = np.cumsum(np.abs(K))[np.clip(n_steps - 1 - patterns.spike_steps(response.dt), 0, len(K) - 1)]
+    area = areas @ spike_amounts(patterns, response.dt, depression) if depression else areas.sum()
+    length = (last_spikes(patterns).mean() + response.tail) / response.dt + 1 if while_active else n_steps
+    drive = shape[1] * area / (len(patterns) * patterns.n_afferents * length)
     return 1.0 if drive <= 1.5 else float(1 / drive)
+
+
+def last_spikes(patterns: SpikePatterns) -> np.ndarray:
+    """The time of the last spike of each trial that has one."""
+    starts = patterns.offsets[:-1][np.diff(patterns.offsets) > 0]
+    return np.maximum.reduceat(patterns.spike_seconds, starts) if len(starts) else np.zeros(1)

@@ -1,4 +1,4 @@
-"""Thirty-two float32 lanes as a numba type.
+"""Thirty-two float32 lanes, or eight, as a numba type.
 
 The kernels' inner loops are only a few vectors long, too short for the compiler to vectorise well by itself. LLVM
 lowers these operations to whatever registers the processor has. Nothing here checks bounds.
@@ -13,7 +13,7 @@ from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 32
+LANES, FEW_LANES = 32, 8
 Vector = Any  # for annotations; the type exists only inside compiled code
 
 _OPTIONS: dict[str, Any] = {"cache": True, "fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
@@ -22,31 +22,42 @@ inline: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _I32 = ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="float32x32")
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(name=f"float32x{lanes}")
 
 
-_VECTOR = _VectorType()
+_VECTOR, _SHORT_VECTOR = _VectorType(LANES), _VectorType(FEW_LANES)
+
+
+def _floats(kind: Any) -> Any:
+    return ir.VectorType(ir.FloatType(), kind.lanes)
+
+
+def _integers(kind: Any) -> Any:
+    return ir.VectorType(_I32, kind.lanes)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, _floats(numba_type))
 
 
-def _lanes(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+def _lanes(context: Any, builder: Any, value: Any, numba_type: Any, kind: Any) -> Any:
     """A vector as it is, or a number in every lane."""
-    if numba_type == _VECTOR:
+    if numba_type == kind:
         return value
-    one = builder.insert_element(
-        _FLOATS(ir.Undefined), context.cast(builder, value, numba_type, types.float32), _I32(0)
-    )
-    return builder.shuffle_vector(one, one, _INTS([0] * LANES))
+    number = context.cast(builder, value, numba_type, types.float32)
+    one = builder.insert_element(_floats(kind)(ir.Undefined), number, _I32(0))
+    return builder.shuffle_vector(one, one, _integers(kind)([0] * kind.lanes))
+
+
+def _kind(*operands: Any) -> Any:
+    return next((each for each in operands if isinstance(each, _VectorType)), None)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -54,15 +65,18 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(data, [arguments[1]])
 
 
-def _lanewise(emit: Callable[..., Any], result: Any = _VECTOR) -> Any:
+def _lanewise(emit: Callable[..., Any], result: Any = None) -> Any:
     """An operation on two vectors, either of which may be a number."""
 
     @intrinsic
     def operation(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return emit(builder, *(_lanes(context, builder, *p) for p in zip(arguments, signature.args, strict=True)))
+        kind = _kind(left, right) or _VECTOR
 
-        return result(left, right), generate
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(_lanes(context, builder, *pair, kind) for pair in pairs))
+
+        return (result or kind)(left, right), generate
 
     return operation
 
@@ -72,7 +86,7 @@ def _define(symbol: Any, instruction: str) -> None:
 
     @overload(symbol, jit_options={"forceinline": True})
     def _(left, right):  # type: ignore[no-untyped-def]  # numba wants the same signature as the lambda's
-        return (lambda left, right: operation(left, right)) if _VECTOR in (left, right) else None
+        return (lambda left, right: operation(left, right)) if _kind(left, right) else None
 
 
 for _symbol, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
@@ -97,12 +111,12 @@ def _across(combine: Callable[..., Any]) -> Any:
     def reduction(_: Any, vector: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             value = arguments[0]
-            for half in (16, 8, 4, 2, 1):
+            for half in (size for size in (16, 8, 4, 2, 1) if size < vector.lanes):
                 halves = (ir.VectorType(_I32, half)(list(range(start, start + half))) for start in (0, half))
                 value = combine(builder, *(builder.shuffle_vector(value, value, lanes) for lanes in halves))
             return builder.extract_element(value, _I32(0))
 
-        return types.float32(_VECTOR), generate
+        return types.float32(vector), generate
 
     return reduction
 
@@ -111,23 +125,27 @@ highest = _across(_larger)
 total = _across(lambda builder, a, b: builder.fadd(a, b))
 
 
-@intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """The number in every lane."""
-    return _VECTOR(number), lambda context, builder, signature, arguments: _lanes(
-        context, builder, arguments[0], number
-    )
+def _makers(kind: Any) -> tuple[Any, Any]:
+    @intrinsic
+    def splat(_: Any, number: Any) -> Any:
+        """The number in every lane."""
+        return kind(number), lambda context, builder, signature, a: _lanes(context, builder, a[0], number, kind)
+
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """A vector of a contiguous float32 array, from a flat index."""
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature, arguments)
+            return builder.load(builder.bitcast(address, _floats(kind).as_pointer()), align=4)
+
+        return (kind(array, types.intp), generate) if array.dtype == types.float32 and array.layout == "C" else None
+
+    return splat, load
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """`LANES` elements of a contiguous float32 array, from a flat index."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
-
-    return (_VECTOR(array, types.intp), generate) if array.dtype == types.float32 and array.layout == "C" else None
+splat, load = _makers(_VECTOR)
+splat_few, load_few = _makers(_SHORT_VECTOR)
 
 
 @intrinsic
@@ -136,10 +154,10 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        builder.store(arguments[2], builder.bitcast(address, _floats(vector).as_pointer()), align=4)
 
     valid = array.dtype == types.float32 and array.layout == "C"
-    return (types.void(array, types.intp, _VECTOR), generate) if valid else None
+    return (types.void(array, types.intp, vector), generate) if valid else None
 
 
 @intrinsic
@@ -161,13 +179,13 @@ def look_up(_: Any, table: Any, positions: Any) -> Any:
     """table[int(position)] in each lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        indices, result = builder.fptosi(arguments[1], _INTS), _FLOATS(ir.Undefined)
-        for lane in map(_I32, range(LANES)):
+        indices, result = builder.fptosi(arguments[1], _integers(positions)), _floats(positions)(ir.Undefined)
+        for lane in map(_I32, range(positions.lanes)):
             address = _address(context, builder, signature, (arguments[0], builder.extract_element(indices, lane)))
             result = builder.insert_element(result, builder.load(address), lane)
         return result
 
-    return _VECTOR(table, _VECTOR), generate
+    return positions(table, positions), generate
 
 
 @intrinsic
@@ -175,9 +193,11 @@ def fraction(_: Any, vector: Any) -> Any:
     """What `look_up` drops from each position."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fsub(arguments[0], builder.sitofp(builder.fptosi(arguments[0], _INTS), _FLOATS))
+        return builder.fsub(
+            arguments[0], builder.sitofp(builder.fptosi(arguments[0], _integers(vector)), _floats(vector))
+        )
 
-    return _VECTOR(_VECTOR), generate
+    return vector(vector), generate
 
 
 @intrinsic
@@ -201,3 +221,21 @@ def opaque(_: Any, number: Any) -> Any:
 def padded(size: int) -> int:
     """The next multiple of the number of lanes."""
     return -(-size // LANES) * LANES
+
+
+@inline
+def exp_minus(x: float) -> float:
+    """exp(-x) for x >= 0, within 1e-8. Unlike the library's, this and the next function vectorise."""
+    y = (x if x < 200.0 else 200.0) * (-1 / 256)
+    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@inline
+def log_one_plus(x: float) -> float:
+    """log(1 + x) for x from 0 to 1, within 1e-7, by the series of 2 artanh."""
+    u = x / (2 + x)
+    w = u * u
+    return 2 * u * (1 + w * (1 / 3 + w * (1 / 5 + w * (1 / 7 + w * (1 / 9 + w * (1 / 11 + w * (1 / 13)))))))

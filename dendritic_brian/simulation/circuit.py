@@ -8,10 +8,11 @@ from math import ceil
 
 import numpy as np
 
-from .._support.checks import check_steps
+from .._support.checks import MAX_STEPS, check_steps
 from ..errors import InputError
 from ..mismatch import Mismatch
 from ..model import Model
+from ..model.depression import NO_DEPRESSION, Depression
 from ..patterns import SpikePatterns, nearest_step
 from .readout import Readout
 
@@ -31,6 +32,8 @@ class Circuit:
     branch_gain: np.ndarray  # (neurons, branches) multiplies `output`; negative for an inhibitory branch
     threshold: np.ndarray  # (neurons,)
     parameter_factors: Mapping[str, np.ndarray] = field(default_factory=dict)  # each (neurons, branches)
+    delay: np.ndarray | None = None  # (synapses,) in steps; `tail` covers the longest that a synapse may have
+    depression: Depression = NO_DEPRESSION
     readout: Readout = field(default_factory=Readout)
     shunt: bool = False  # ignore the input that comes after the soma's spike
     reset: str | None = None  # statements for a soma that fires repeatedly; without them it fires once a trial
@@ -43,6 +46,12 @@ class Circuit:
         ):
             if indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= size:
                 raise InputError(f"The wiring is damaged: each {name} must be a whole number from 0 to {size - 1}.")
+        if self.delay is not None and (
+            self.delay.shape != self.afferent.shape or not ((self.delay >= 0) & (self.delay <= MAX_STEPS)).all()
+        ):
+            raise InputError("The delays are damaged: each contact needs one, from 0 up.")
+        if self.readout.window is not None and not 0 < self.readout.window <= MAX_STEPS:
+            raise InputError(f"The readout's window is damaged: it must be from 1 to {MAX_STEPS:,} steps.")
         if self.threshold.shape != (self.n_neurons,) or np.isnan(self.threshold).any():
             raise InputError(f"The thresholds are damaged: {self.n_neurons} numbers are needed; got {self.threshold}.")
         if not (np.isfinite(self.weight).all() and self.dt > 0 and self.tail >= 0 and self.duration >= 0):
@@ -60,6 +69,28 @@ class Circuit:
     def tail_steps(self) -> int:
         return ceil(self.tail / self.dt - 1e-9)
 
+    @property
+    def has_axons(self) -> bool:
+        """Whether spikes are delayed or depressed on their way to the contacts."""
+        return self.delay is not None or bool(self.depression)
+
+    def axons(self, padded: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The afferent and the delay of each axon, and the axon of each synapse. Like synapses share one.
+
+        A `padded` list has as many as any wiring of this size can need.
+        """
+        delay = 0 if self.delay is None else self.delay.astype(np.int64)
+        addresses, axon = np.unique(delay * self.n_afferents + self.afferent, return_inverse=True)
+        delays, afferents = np.divmod(addresses, self.n_afferents)
+        spare = self.most_axons - len(addresses) if padded else 0
+        return np.pad(afferents, (0, spare), "wrap"), np.pad(delays, (0, spare)), axon
+
+    @property
+    def most_axons(self) -> int:
+        """A bound on their number that seldom changes when contacts are rewired."""
+        n_delays = 1 if self.delay is None else len(np.unique(self.delay))
+        return min(len(self.afferent), self.n_afferents * 2 ** (n_delays - 1).bit_length())
+
     def on_chip(self, chip: Mismatch | None) -> Circuit:
         """The same circuit with a chip's faults on top of its own spread. The n-th synapse gets the n-th contact."""
         if chip is None:
@@ -76,12 +107,16 @@ class Circuit:
 
     def n_steps(self, duration: float = 0.0) -> int:
         """The number of samples of V for trials of this duration."""
+        if self.readout.window is not None:
+            return self.readout.window
         longest = max(duration, self.duration)
         check_steps(longest + self.tail, self.dt)
         return int(nearest_step(longest, self.dt)) + self.tail_steps + 1
 
     def ends(self, patterns: SpikePatterns) -> np.ndarray:
         """How many samples count towards each trial's answer, which thus never depends on the other trials."""
+        if self.readout.window is not None:
+            return np.full(len(patterns), self.readout.window)
         last = np.zeros(len(patterns), np.int32)
         np.maximum.at(last, patterns.spike_trials(), patterns.spike_steps(self.dt))
         return np.maximum(self.n_steps(), last + self.tail_steps + 1)

@@ -17,10 +17,12 @@ from brian2.codegen import cpp_prefs
 from brian2.codegen.generators.cpp_generator import c_data_type
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 
+from .axons import build_axons
 from .circuit import Circuit
 from .isolation import isolated
-from .network import build_neurons
+from .network import axon_synapses, build_neurons
 
+N_LAYERS = 16  # so a step can delay 65,535 spikes of one afferent
 MAIN_SOURCE, GENERATED = "program.cpp", "brian"
 # Neither -ffast-math nor fused multiply-adds: NaN stays NaN, and sums are rounded as in the runtime backend.
 COMPILER_FLAGS, OPTIMISATION = ("-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-w", f"-I{GENERATED}"), "-O3"
@@ -73,28 +75,41 @@ class _Device(CPPStandaloneDevice):
 def _describe(circuit: Circuit, device: _Device, rewirable: bool) -> None:
     """Build the network on the device. cpp/neuron.h knows its objects by these names."""
     clock = Clock(circuit.dt * second, name="neuron_clock")
-    # The driver raises the afferents' spikes. Unlike a SpikeGeneratorGroup, it can say how many fall in one step.
+    # The driver raises the afferents' spikes. Unlike a SpikeGeneratorGroup, it can say how many fall in one step: in
+    # `n_spikes` or, since a delayed spike outlives that, by a source in each layer as in `InputSpikes`.
+    n_layers = N_LAYERS if circuit.has_axons else 1
     afferents = NeuronGroup(
-        circuit.n_afferents, "n_spikes : 1", threshold="False", reset="", clock=clock, name="afferents"
+        n_layers * circuit.n_afferents, "n_spikes : 1", threshold="False", reset="", clock=clock, name="afferents"
     )
     afferents.active = False
     dendrites, coupling, soma = build_neurons(circuit, 1, clock)
-    contacts = Synapses(
-        afferents, dendrites, "w : 1", on_pre="w_arrived_post += w*n_spikes_pre", clock=clock, name="contacts"
-    )
-    contacts.pre.when = "start"
-    contacts.connect(i=circuit.afferent.astype(np.int32), j=circuit.branch.astype(np.int32), namespace={})
-    contacts.w = circuit.weight
+    if circuit.has_axons:
+        afferent, delay, axon = circuit.axons(padded=rewirable)
+        lines, axons = build_axons(circuit, afferents, afferent, delay, n_layers)
+        inputs = [axon_synapses(circuit, axons, dendrites, axon, "contacts"), lines, axons]
+    else:
+        contacts = Synapses(
+            afferents, dendrites, "w : 1", on_pre="w_arrived_post += w*n_spikes_pre", clock=clock, name="contacts"
+        )
+        contacts.pre.when = "start"
+        contacts.connect(i=circuit.afferent.astype(np.int32), j=circuit.branch.astype(np.int32), namespace={})
+        contacts.w = circuit.weight
+        inputs = [contacts]
     voltage = StateMonitor(soma, "V", record=True, when="before_thresholds", name="soma_trace")
     if rewirable:
         # Applied here, before the spike queue is prepared, new indices take effect like any other run argument.
-        for end in ("_synaptic_pre", "_synaptic_post"):
-            contacts.variables[end].read_only = False
+        for synapses in inputs[:2]:
+            for end in ("_synaptic_pre", "_synaptic_post"):
+                synapses.variables[end].read_only = False
         device.apply_run_args()
-    state = sorted(name for variable, name in device.arrays.items() if variable.owner.name in ("dendrites", "soma"))
-    listed = "".join(f"neurons.keep({name}, _num_{name});\n" for name in state)
-    device.insert_code("before_network_run", f"dendritic::Neurons neurons;\n{listed}return drive(neurons, argc, argv);")
-    network = Network(afferents, contacts, dendrites, coupling, soma, voltage, name="neuron_network")
+    stateful = ("dendrites", "soma", "axons")
+    state = sorted(name for variable, name in device.arrays.items() if variable.owner.name in stateful)
+    setup = ["dendritic::Neurons neurons;", *(f"neurons.keep({name}, _num_{name});" for name in state)]
+    if circuit.has_axons:
+        delays = device.get_array_name(lines.pre.variables["delay"], access_data=False)
+        setup.append(f"neurons.use_delay_lines({n_layers}, {delays}, _run_delay_lines_pre_push_spikes);")
+    device.insert_code("before_network_run", "\n".join([*setup, "return drive(neurons, argc, argv);"]))
+    network = Network(afferents, *inputs, dendrites, coupling, soma, voltage, name="neuron_network")
     network.run(0 * second, namespace={})
 
 

@@ -1,6 +1,6 @@
 """A circuit as Brian2 groups, on whichever device is active.
 
-    generator -> synapses -> dendrites -> coupling -> soma
+    generator -> (delay lines -> axons ->) synapses -> dendrites -> coupling -> soma
 
 In step n the dendrites advance to n*dt, take that step's spikes, and feed the soma, so V belongs to t = n*dt from
 the soma's update until the end of the step.
@@ -14,6 +14,7 @@ import numpy as np
 from brian2 import BrianObject, Clock, NeuronGroup, Quantity, SpikeGeneratorGroup, Synapses, get_dimensions, second
 
 from ..model.expressions import unit_name
+from .axons import CONTACT_ORDER, ON_AXON_SPIKE, build_axons
 from .circuit import Circuit, InputSpikes
 
 # Orders within Brian2's "groups" slot. A summed variable is updated just before the group that it belongs to.
@@ -36,9 +37,13 @@ class NeuronNetwork:
     coupling : Synapses
         Sums the dendrites into the soma, and feeds `V_soma` back.
     soma : NeuronGroup
-        Indexed by pattern * n_neurons + neuron. Monitor it with ``when="end"``.
+        Indexed by pattern * n_neurons + neuron. Monitor it with ``when="end"``. Under the mean readout its
+        `V_mean` adds up the score, and it fires in the window's last step if that is over the threshold.
     duration : Quantity
         How long to run.
+    delay_lines, axons : Synapses and NeuronGroup, or None
+        With delays or depression, these lie between the generator and `synapses`. An axon is one afferent at one
+        delay, and its `amount` is what its latest spike delivered.
     """
 
     generator: SpikeGeneratorGroup
@@ -47,9 +52,12 @@ class NeuronNetwork:
     coupling: Synapses
     soma: NeuronGroup
     duration: Quantity
+    delay_lines: Synapses | None = None
+    axons: NeuronGroup | None = None
 
     def __iter__(self) -> Iterator[BrianObject]:
-        return iter((self.generator, self.synapses, self.dendrites, self.coupling, self.soma))
+        parts = self.generator, self.synapses, self.dendrites, self.coupling, self.soma, self.delay_lines, self.axons
+        return (part for part in parts if part is not None)
 
 
 def build_network(circuit: Circuit, spikes: InputSpikes, copies: int, n_steps: int, suffix: str = "") -> NeuronNetwork:
@@ -69,8 +77,30 @@ def build_network(circuit: Circuit, spikes: InputSpikes, copies: int, n_steps: i
         name=f"afferents{suffix}",
     )
     dendrites, coupling, soma = build_neurons(circuit, copies, clock, suffix)
-    synapses = _synapses(circuit, generator, dendrites, spikes.n_layers, f"contacts{suffix}")
-    return NeuronNetwork(generator, synapses, dendrites, coupling, soma, n_steps * circuit.dt * second)
+    lines = axons = None
+    if circuit.has_axons:
+        afferent, delay, axon = circuit.axons()
+        lines, axons = build_axons(circuit, generator, afferent, delay, spikes.n_layers, suffix)
+        synapses = axon_synapses(circuit, axons, dendrites, axon, f"contacts{suffix}")
+    else:
+        synapses = _synapses(circuit, generator, dendrites, spikes.n_layers, f"contacts{suffix}")
+    return NeuronNetwork(generator, synapses, dendrites, coupling, soma, n_steps * circuit.dt * second, lines, axons)
+
+
+def axon_synapses(
+    circuit: Circuit, axons: NeuronGroup, dendrites: NeuronGroup, axon: np.ndarray, name: str
+) -> Synapses:
+    """The contacts, each from its `axon`, in every copy."""
+    synapses = Synapses(axons, dendrites, "w : 1", on_pre=ON_AXON_SPIKE, namespace={}, clock=axons.clock, name=name)
+    synapses.pre.when, synapses.pre.order = "start", CONTACT_ORDER
+    copy = np.arange(len(dendrites) // circuit.branch_gain.size, dtype=np.int32)[:, None]
+    synapses.connect(
+        i=(copy * (len(axons) // len(copy)) + axon.astype(np.int32)).ravel(),
+        j=(copy * circuit.branch_gain.size + circuit.branch.astype(np.int32)).ravel(),
+        namespace={},
+    )
+    synapses.w = np.tile(circuit.weight, len(copy))
+    return synapses
 
 
 def build_neurons(
@@ -140,17 +170,25 @@ def _soma(circuit: Circuit, copies: int, clock: Clock, name: str) -> NeuronGroup
         f"V_threshold : {unit_name(model.soma.dimensions)}",
         "has_fired : 1",
     ]
+    threshold, window = "V > V_threshold", circuit.readout.window
+    if window is not None:
+        declared += [f"V_mean : {unit_name(model.soma.dimensions)}", "window_steps : integer (shared, constant)"]
+        threshold = "V_mean > V_threshold and timestep(t, dt) == window_steps - 1"
     group = NeuronGroup(
         copies * circuit.n_neurons,
         "\n".join([model.soma.text, *declared]),
         method=model.soma.method,
-        threshold="V > V_threshold and has_fired == 0",
+        threshold=f"{threshold} and has_fired == 0",
         reset=circuit.reset or "has_fired = 1",
         namespace=dict(model.parameters),
         clock=clock,
         order=_SOMA,
         name=name,
     )
+    if window is not None:
+        group.window_steps = window
+        adding = "V_mean += int(timestep(t, dt) < window_steps)*V/window_steps"
+        group.run_regularly(adding, when="before_thresholds", name=f"{group.name}_integrator")
     thresholds = soma_thresholds(circuit)[np.tile(np.arange(circuit.n_neurons), copies)]
     _initialise(group, model.soma.initial_values(model.parameters) | {"V_threshold": thresholds})
     return group

@@ -7,11 +7,13 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Readout:
-    """The peak of V."""
+    """The peak of V or, with a `window`, its mean over that many steps from 0."""
+
+    window: int | None = None
 
     def score(self, V: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
         """(trials, neurons) from V of shape (trials, neurons, steps), of which `ends` samples count in each trial."""
-        return peak_of(V, ends)
+        return peak_of(V, ends) if self.window is None else V[:, :, : self.window].mean(axis=2)
 
 
 def peak_of(V: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:

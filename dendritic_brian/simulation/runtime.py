@@ -70,6 +70,9 @@ class RuntimeSimulator:
             "coupling": per_neuron * circuit.n_branches,
             "soma": per_neuron,
         }
+        if circuit.has_axons:
+            updates["delay_lines"] = updates["synapses"] * circuit.most_axons / len(circuit.weight)
+            updates["axons"] = len(self._patterns) * circuit.most_axons * n_steps
         busy = [part for part, count in updates.items() if count >= _WORTH_COMPILING]
         if busy and not has_compiler():
             _warn_of_no_compiler()

@@ -20,10 +20,13 @@ import numpy as np
 
 from ..errors import BuildError
 from ..model import Model
+from ..model.depression import Depression
 from ..patterns import SpikePatterns
+from .axons import line_sources
 from .circuit import Circuit
-from .generation import COMPILER_FLAGS, MAIN_SOURCE, OPTIMISATION, generate, shipped
+from .generation import COMPILER_FLAGS, MAIN_SOURCE, N_LAYERS, OPTIMISATION, generate, shipped
 from .network import dendrite_values, soma_thresholds
+from .readout import Readout
 
 # The most that one chunk holds. The updates of a dendrite are limited so that the progress bar moves.
 _SAMPLES, _SPIKES, _UPDATES = 4_000_000, 2_000_000, 100_000_000
@@ -74,12 +77,16 @@ class _Layout:
     varying: tuple[str, ...]
     shunt: bool
     reset: str | None
+    n_axons: int  # 0 for none
+    depression: Depression
+    readout: Readout
 
     @classmethod
     def of(cls, circuit: Circuit) -> _Layout:
         sizes = circuit.n_afferents, len(circuit.weight), circuit.branch_gain.shape
         varying = tuple(sorted(circuit.parameter_factors))
-        return cls(circuit.model, circuit.dt, *sizes, varying, circuit.shunt, circuit.reset)
+        in_time = circuit.most_axons * circuit.has_axons, circuit.depression, circuit.readout
+        return cls(circuit.model, circuit.dt, *sizes, varying, circuit.shunt, circuit.reset, *in_time)
 
     def blank_circuit(self) -> Circuit:
         return Circuit(
@@ -96,6 +103,9 @@ class _Layout:
             parameter_factors={name: np.ones(self.branches) for name in self.varying},
             shunt=self.shunt,
             reset=self.reset,
+            delay=np.arange(self.n_synapses) % -(-self.n_axons // self.n_afferents) if self.n_axons else None,
+            depression=self.depression,
+            readout=self.readout,
         )
 
 
@@ -104,8 +114,14 @@ def _run_arguments(circuit: Circuit) -> dict[str, np.ndarray]:
     equations = circuit.model.dendrite.equations
     dtypes = {name: _DTYPES.get(equation.var_type, np.float64) for name, equation in equations.items()}
     by_branch = {name: value for name, value in dendrite_values(circuit, 1).items() if np.ndim(value)}
+    source, lines = circuit.afferent, {}
+    if circuit.has_axons:
+        afferent, delay, source = circuit.axons(padded=True)
+        lines["delay_lines._synaptic_pre"] = line_sources(circuit, afferent, N_LAYERS)
+        lines["delay_lines.delay"] = np.tile(delay * circuit.dt, N_LAYERS)
     return {
-        "contacts._synaptic_pre": circuit.afferent.astype(np.int32),
+        **lines,
+        "contacts._synaptic_pre": source.astype(np.int32),
         "contacts._synaptic_post": circuit.branch.astype(np.int32),
         "contacts.w": circuit.weight.astype(np.float64),
         "soma.V_threshold": np.asarray(soma_thresholds(circuit), np.float64),

@@ -8,8 +8,10 @@ import pytest
 from brian2 import ms, second
 from closed_form import noisy_templates, poisson_patterns
 from sklearn.base import clone
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 
 import dendritic_brian as db
@@ -92,7 +94,8 @@ def test_the_neuron_can_be_made_to_fire_for_the_busier_class():
         assert slow.fit(patterns[:30], labels[:30]).score(patterns[30:], labels[30:]) < 0.7
     keep = ["dt", "input_gain", "inhibitory_fraction", "margin"]
     neuron = db.tune(slow, patterns[:30], labels[:30], keep=keep).fit(patterns[:30], labels[:30])
-    assert neuron.fire_for == "busy" and neuron.classes_.tolist() == ["quiet", "busy"]
+    assert neuron.fire_for == "busy" and neuron.classes_.tolist() == ["busy", "quiet"]
+    assert neuron.fires_for_ == "busy"
     assert neuron.score(patterns[30:], labels[30:]) > 0.85
     assert (np.isfinite(neuron.simulate(patterns).spike_time[:, 0]) == (neuron.predict(patterns) == "busy")).all()
 
@@ -171,3 +174,45 @@ def test_a_grid_search_runs_in_two_processes():
     settings = {"parameters": [{"tau": 10 * ms}], "max_iter": [0, 200]}
     search = GridSearchCV(small(), settings, cv=2, n_jobs=2, error_score="raise").fit(PATTERNS, LABELS)
     assert search.best_params_["max_iter"] == 200 and search.best_score_ > 0.9
+
+
+def test_scikit_learn_agrees_with_a_neuron_that_fires_for_the_first_class(tmp_path):
+    patterns, labels = noisy_templates(2, 12)
+    neuron = db.DendriticClassifier(n_branches=8, max_iter=200, fire_for=0)
+    assert cross_val_score(neuron, patterns, labels, cv=2, scoring="roc_auc").min() > 0.9
+    assert CalibratedClassifierCV(neuron, cv=2).fit(patterns, labels).score(patterns, labels) > 0.9
+    assert OneVsRestClassifier(neuron).fit(*noisy_templates(3, 8)).score(*noisy_templates(3, 8)) > 0.9
+    fired = ~np.isnan(neuron.fit(patterns, labels).simulate(patterns).spike_time[:, 0])
+    assert fired.tolist() == (neuron.predict(patterns) == 0).tolist() == (labels == 0).tolist()
+    assert neuron.calibrate(patterns, labels).score(patterns, labels) == 1
+    neuron.export(tmp_path)
+    assert (tmp_path / "thresholds.csv").read_text().splitlines()[1].startswith("0,0,")
+
+
+@pytest.mark.parametrize("kind", [db.DendriticClassifier, db.TempotronClassifier])
+def test_scikit_learns_conventions_hold(kind):
+    routing, (patterns, labels) = str(kind().get_metadata_routing()), noisy_templates(2, 4)
+    assert "patterns" not in routing and "labels" not in routing and "sample_weight" in routing
+    neuron = kind(max_iter=50).set_params(parameters__tau=20 * ms, mismatch__gain=0.1).fit(X=patterns, y=labels)
+    assert (neuron.n_features_in_, neuron.model_.parameters["tau"], neuron.mismatch.gain) == (30, 20 * ms, 0.1)
+    assert neuron.score(patterns=patterns, labels=labels) == neuron.score(X=patterns, y=labels)
+    assert db.DendriticClassifier().set_params(rule__width=1).rule == db.MarginRule(width=1)
+    with pytest.raises(db.InputError, match="no part 'wide'"):
+        db.DendriticClassifier().set_params(rule__wide=1)
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e2])
+def test_trials_on_another_time_scale_are_remarked_on(factor):
+    patterns, labels = noisy_templates(2, 2)
+    neuron, (trial, afferent, time) = db.DendriticClassifier(n_branches=4, max_iter=50), patterns.to_events()
+    with pytest.warns(UserWarning, match="another time scale"):
+        neuron.fit(patterns, labels).predict(db.SpikePatterns.from_events(trial, afferent, time * factor))
+
+
+@pytest.mark.parametrize("rule", ["margin", "paper"])
+def test_a_neuron_that_must_fire_for_the_lower_peaks_says_that_it_failed(rule):
+    trial, afferent = np.indices((8, 5)).reshape(2, -1)
+    patterns = db.SpikePatterns.from_events(trial, afferent, (10 + 60 * afferent * (trial % 2)) * ms)
+    with pytest.warns(UserWarning, match="no better than the 50.0%.*fire-for"):
+        neuron = db.DendriticClassifier(rule=rule, n_branches=10, max_iter=200).fit(patterns, list("ab" * 4))
+    assert neuron.set_params(fire_for="a").fit(patterns, list("ab" * 4)).train_accuracy_ == 1

@@ -30,10 +30,11 @@ inline std::vector<int32_t> match_afferents(const std::vector<std::string>& name
 inline std::vector<std::vector<Spike>> as_trials(SpikeTable& table) {
     const std::vector<int32_t> indices = match_afferents(table.afferents);
     std::vector<std::vector<Spike>> trials(table.trials.size());
-    size_t n_ignored = 0, n_unknown = 0;
+    size_t n_ignored = 0, n_unknown = 0, n_late = 0;
     for (const SpikeTable::Row& row : table.spikes) {
         if (indices[row.afferent] < 0) ++n_ignored;
         else trials[row.trial].push_back({nearest_step(row.time), indices[row.afferent]});
+        n_late += settings::mean_readout && indices[row.afferent] >= 0 && row.time > settings::window;
     }
     std::string listed;
     for (size_t place = 0; place < indices.size(); ++place) {
@@ -44,21 +45,28 @@ inline std::vector<std::vector<Spike>> as_trials(SpikeTable& table) {
         table.warnings.push_back("Ignoring " + std::to_string(n_ignored) + " of " +
                                  std::to_string(table.spikes.size()) + " spikes, on " + std::to_string(n_unknown) +
                                  " unknown afferents that the neuron was not trained with: " + listed + ".");
+    if (n_late)
+        table.warnings.push_back(std::to_string(n_late) + " of " + std::to_string(table.spikes.size()) +
+                                 " spikes come after the readout's window, and have no part in the answer.");
     return trials;
 }
 
-// One neuron answers with the second class if it fires. Of several, the one furthest over its threshold wins.
+// One neuron answers with its own class if it fires. Of several, the one furthest over its threshold wins.
 inline std::string_view classify(Neurons& neurons, std::vector<Spike>& spikes) {
     int32_t n_steps = settings::least_steps;
-    for (const Spike& spike : spikes) n_steps = std::max(n_steps, spike.step + settings::tail_steps + 1);
-    std::vector<double> lead(neurons.size(), -std::numeric_limits<double>::infinity());
+    for (const Spike& spike : spikes)
+        if (!settings::mean_readout) n_steps = std::max(n_steps, spike.step + settings::tail_steps + 1);
+    std::vector<double> lead(neurons.size(), settings::mean_readout ? 0 : -std::numeric_limits<double>::infinity());
     neurons.present(spikes, n_steps, [&](int) {
         for (int neuron = 0; neuron < neurons.size(); ++neuron) {
-            if (!(std::fabs(neurons.V(neuron)) < settings::diverged))
+            const double V = neurons.V(neuron);
+            if (!(std::fabs(V) < settings::diverged))
                 throw std::runtime_error("The model diverges: V grows without bound. Train it with a smaller dt.");
-            lead[neuron] = std::max(lead[neuron], neurons.V(neuron) - neurons.threshold(neuron));
+            lead[neuron] = settings::mean_readout ? lead[neuron] + V : std::max(lead[neuron], V);
         }
     });
+    for (int neuron = 0; neuron < neurons.size(); ++neuron)
+        lead[neuron] = lead[neuron] / (settings::mean_readout ? n_steps : 1) - neurons.threshold(neuron);
     if (lead.size() == 1) return settings::classes[lead[0] > 0];
     return settings::classes[std::max_element(lead.begin(), lead.end()) - lead.begin()];
 }

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <cstring>
+#include <stdexcept>
 #include <vector>
 
 #include "objects.h"
@@ -25,6 +26,13 @@ public:
     void keep(T* array, int size) {
         const char* bytes = reinterpret_cast<const char*>(array);
         kept_.push_back({array, std::vector<char>(bytes, bytes + size * sizeof(T))});
+    }
+
+    // Each afferent has a source in several layers, which stand for 1, 2, 4, ... spikes. `push` moves the lines a step.
+    void use_delay_lines(int n_layers, const std::vector<double>& delays, void (*push)()) {
+        n_layers_ = n_layers;
+        push_ = push;
+        longest_delay_ = int(*std::max_element(delays.begin(), delays.end()) / brian::neuron_clock.dt[0] + 0.5);
     }
 
     int size() const { return brian::_num__array_soma_V_threshold; }
@@ -52,6 +60,8 @@ public:
             observe(step);
             clock.tick();
         }
+        raise_spikes(n_steps, next, next);
+        for (int step = 0; step < longest_delay_; ++step) push_();  // spikes under way must not reach the next trial
     }
 
 private:
@@ -63,21 +73,31 @@ private:
     };
 
     // Brian2 lists the afferents that fire in this step at the start of an array, and their number at its end.
-    static Position raise_spikes(int step, Position next, Position end) {
+    Position raise_spikes(int step, Position next, Position end) const {
         int32_t* firing = brian::_array_afferents__spikespace;
+        const int32_t n_sources = brian::_num__array_afferents__spikespace - 1;
         int32_t n_firing = 0;
-        for (; next != end && next->step == step; ++next) {
-            if (n_firing == 0 || firing[n_firing - 1] != next->afferent) {
-                firing[n_firing++] = next->afferent;
-                brian::_array_afferents_n_spikes[next->afferent] = 0;
+        while (next != end && next->step == step) {
+            const int32_t afferent = next->afferent;
+            int32_t count = 0;
+            for (; next != end && next->step == step && next->afferent == afferent; ++next) ++count;
+            if (!push_) {
+                firing[n_firing++] = afferent;
+                brian::_array_afferents_n_spikes[afferent] = count;
+                continue;
             }
-            brian::_array_afferents_n_spikes[next->afferent] += 1;
+            if (count >> n_layers_)
+                throw std::runtime_error("An afferent has over 65,535 spikes in one step. Check the time unit.");
+            for (int layer = 0; count >> layer; ++layer)
+                if (count >> layer & 1) firing[n_firing++] = layer * (n_sources / n_layers_) + afferent;
         }
-        firing[brian::_num__array_afferents__spikespace - 1] = n_firing;
+        firing[n_sources] = n_firing;
         return next;
     }
 
     std::vector<Kept> kept_;
+    int n_layers_ = 1, longest_delay_ = 0;
+    void (*push_)() = nullptr;
 };
 
 }  // namespace dendritic

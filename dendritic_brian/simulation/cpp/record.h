@@ -31,7 +31,7 @@ void send(const std::vector<T>& values) {
     require(count == 0 || std::fwrite(values.data(), sizeof(T), count, stdout) == count, "The output was cut off.");
 }
 
-inline int drive(Neurons& neurons, int, char**) {
+inline int drive(Neurons& neurons, int, char**) try {
     const std::vector<int32_t> sizes = receive<int32_t>(2);
     const int32_t n_trials = sizes[0], n_steps = sizes[1];
     const std::vector<int32_t> n_spikes = receive<int32_t>(n_trials);
@@ -49,6 +49,9 @@ inline int drive(Neurons& neurons, int, char**) {
     }
     send(fired);
     return std::fflush(stdout) == 0 ? 0 : 1;
+} catch (const std::exception& error) {
+    require(false, error.what());
+    return 1;
 }
 
 }  // namespace dendritic
