@@ -29,6 +29,7 @@ _HOMES = {
     "PaperRule": "learning.rules",
     "DendriticClassifier": "classifier.dendritic",
     "tune": "tuning",
+    "evaluate": "evaluation.validation",
     "load": "loading",
     "TempotronClassifier": "baselines.tempotron",
     "ReSuMeClassifier": "baselines.resume",

@@ -27,6 +27,7 @@ _LOWEST, _HIGHEST = 80.0, 7800.0  # Hz
 _USABLE = 0.4875  # of a sampling rate; recorders filter what lies just under the half
 _WINDOW, _HOP = 0.025, 0.010  # seconds
 _RESOLUTION = 16.0  # Hz between the lines of a spectrum, so that the narrowest band has several
+_REACH = 2  # bands to either side; narrower filters pick out a voice's harmonics, which differ between speakers
 _MOST_CHANNELS = 512
 _FRAMES_AT_ONCE = 500
 
@@ -63,7 +64,7 @@ class SoundEncoder(TransformerMixin, BaseEstimator):
 
     __metadata_request__fit = __metadata_request__transform = {"sounds": UNUSED}  # noqa: RUF012
 
-    def __init__(self, n_channels: int = 32, *, dynamic_range: float = 45.0, max_rate: Quantity = 150 * Hz) -> None:
+    def __init__(self, n_channels: int = 32, *, dynamic_range: float = 50.0, max_rate: Quantity = 200 * Hz) -> None:
         self.n_channels = n_channels
         self.dynamic_range = dynamic_range
         self.max_rate = max_rate
@@ -134,7 +135,7 @@ class SoundEncoder(TransformerMixin, BaseEstimator):
         number(whole_number(self.n_channels, "n_channels"), "n_channels", 1, _MOST_CHANNELS)
         number(self.dynamic_range, "dynamic_range", high=200, above=True)
         if not isinstance(self.max_rate, Quantity) or not have_same_dimensions(self.max_rate, Hz):
-            raise InputError("max_rate needs a unit, such as max_rate=150*Hz (from brian2 import Hz).")
+            raise InputError("max_rate needs a unit, such as max_rate=200*Hz (from brian2 import Hz).")
         number(np.asarray(self.max_rate)[()], "max_rate", above=True)
 
     def _band_power(self, sound: Sound) -> np.ndarray:
@@ -144,8 +145,9 @@ class SoundEncoder(TransformerMixin, BaseEstimator):
         size = next_fast_len(int(sound.rate / _RESOLUTION), real=True)
         lines = np.fft.rfftfreq(size, 1 / sound.rate)
         low, centre, high = self._edges[:-2, None], self._edges[1:-1, None], self._edges[2:, None]
-        reach = [np.maximum(side, _RESOLUTION) for side in (centre - low, high - centre)]
+        reach = [np.maximum(_REACH * side, _RESOLUTION) for side in (centre - low, high - centre)]
         filters = np.clip(1 - np.maximum((centre - lines) / reach[0], (lines - centre) / reach[1]), 0, None)
+        filters /= np.maximum(filters.sum(axis=1, keepdims=True), 1)  # so that white noise drives all alike
         padded = np.pad(sound.samples, (width // 2, 2 * width))
         starts = np.rint((np.arange(n_frames) + 0.5) * _HOP * sound.rate).astype(np.int64)
         windows, taper = np.lib.stride_tricks.sliding_window_view(padded, width), np.hanning(width)
