@@ -7,11 +7,11 @@ from _comparison import TASK_TITLES, draw_task, measure, report_tasks
 import dendritic_brian as db
 from dendritic_brian.sweeps import experiment, grid, plot_means
 
-RESUME = "ReSuMe, learning from errors"
+RESUME = "ReSuMe, our variant"
 MODELS = {
     RESUME: db.ReSuMeClassifier,
-    "ReSuMe, learning from every pattern": partial(db.ReSuMeClassifier, errors_only=False),
-    "DER": db.DERClassifier,
+    "ReSuMe, published rule": partial(db.ReSuMeClassifier, errors_only=False),
+    "DER, no liquid": db.DERClassifier,
 }
 PAPER = {
     ("I", 500, RESUME): (89.58, 1.24),
@@ -29,7 +29,7 @@ def report(sweep, table):
     summary = report_tasks(sweep, table, PAPER)
     with sweep.figure(1, 2, size=(10, 4), sharey=True) as axes:
         for ax, (task, rows) in zip(axes, summary.groupby("task"), strict=True):
-            ax.plot(rows["n_patterns"], rows["paper"], "kx", markersize=9, label="ReSuMe, published")
+            ax.plot(rows["n_patterns"], rows["paper"], "kx", markersize=9, label="ReSuMe, in the paper")
             plot_means(ax, rows, "n_patterns", "training_accuracy", "model")
             ax.set(xlabel="Training patterns", ylabel="Training accuracy (%)", title=TASK_TITLES[task], ylim=(45, 102))
             ax.set_xticks(rows["n_patterns"].unique())

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT
+from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT, whole_number
 from ..errors import InputError
-from ..learning.simd import inline
+from ..learning.simd import inline, kernel
 from ..patterns import SpikePatterns
 from ..simulation.circuit import Circuit
 
 FLOAT_BITS = 64
+_MOMENTS = 512  # sampled to measure the input
 
 
 class Inputs(NamedTuple):
@@ -60,6 +61,37 @@ def add_psps(inputs: Inputs, pattern: int, K: np.ndarray, t: int, last: int, fac
     for spike in range(inputs.start[pattern], inputs.start[pattern + 1]):
         step = np.int64(inputs.step[spike])
         out[inputs.afferent[spike]] += factor * (step <= last) * K[np.uint64(np.maximum(t - step, 0))]
+
+
+@kernel
+def _psps_at(inputs: Inputs, K: np.ndarray, n_afferents: int, patterns: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Every afferent's PSP at some moments, of shape (moments, afferents)."""
+    result = np.zeros((len(steps), n_afferents))
+    for row in range(len(steps)):
+        add_psps(inputs, patterns[row], K, steps[row], steps[row], 1.0, result[row])
+    return result
+
+
+def sample_psps(inputs: Inputs, K: np.ndarray, n_afferents: int, rng: np.random.Generator) -> np.ndarray:
+    """The PSPs, as (moments, afferents), just after random spikes: where the input is, however much is empty.
+
+    `K` has a row for each neuron, and their mean is used.
+    """
+    spikes = rng.integers(len(inputs.step), size=_MOMENTS)
+    trial = np.searchsorted(inputs.start.astype(np.int64), spikes, side="right") - 1
+    steps = np.minimum(inputs.step[spikes] + K[0].argmax(), inputs.n_steps - 1).astype(np.int64)
+    return _psps_at(inputs, K.mean(axis=0), n_afferents, trial, steps)
+
+
+def two_cell_shape(n_branches: int, synapses_per_branch: int) -> tuple[int, int]:
+    """The checked size of two opposing cells."""
+    if (m := whole_number(n_branches, "n_branches", 2)) % 2:
+        raise InputError(f"n_branches is shared between two cells, so it must be even; got {m}.")
+    return m, whole_number(synapses_per_branch, "synapses_per_branch")
+
+
+def cell_signs(n_branches: int) -> np.ndarray:
+    return np.repeat([1, -1], n_branches // 2)
 
 
 def roles(label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

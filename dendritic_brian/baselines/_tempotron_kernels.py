@@ -153,12 +153,3 @@ def gradient(lesson: Lesson, patterns: np.ndarray, t_max: np.ndarray, factor: np
                 t = t_max[neuron, row] if t_max[neuron, row] else lesson.busiest[p]
                 add_psps(lesson.inputs, p, lesson.psp.K[neuron], t, t, factor[neuron, row], result[neuron])
     return result * lesson.efficacy
-
-
-@kernel
-def psps_at(inputs: Inputs, K: np.ndarray, n_afferents: int, patterns: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Every afferent's PSP at some moments, of shape (moments, afferents)."""
-    result = np.zeros((len(steps), n_afferents))
-    for row in range(len(steps)):
-        add_psps(inputs, patterns[row], K, steps[row], steps[row], 1.0, result[row])
-    return result

@@ -11,13 +11,12 @@ from tqdm import tqdm
 from ..learning.thresholds import best_split
 from ..patterns import SpikePatterns
 from ..simulation.circuit import Circuit
-from ._inputs import Filter, Inputs, class_weights, is_right, roles
-from ._tempotron_kernels import Lesson, Levels, epoch, gradient, peaks, psps_at, rounded
+from ._inputs import Filter, Inputs, class_weights, is_right, roles, sample_psps
+from ._tempotron_kernels import Lesson, Levels, epoch, gradient, peaks, rounded
 
 _TASK_I_POWER = 18.0  # the mean squared length of the vector of PSPs in Task I, for which the rates are quoted
 _RATE, _MOMENTUM, _FIRST_SD = 2e-4, 0.99, 1e-3
 _BATCH = 32
-_MOMENTS = 512  # sampled to measure the input
 _RANGES = np.geomspace(1, 0.1, 21)  # the shares of max|w| that a fitted range is chosen from
 
 
@@ -35,11 +34,7 @@ class Training:
         efficacy = chip.weight.reshape(chip.n_neurons, -1)
         self.lesson = Lesson(inputs, psp, efficacy, *roles(label), np.zeros(len(label), np.int64))
         self.lesson.busiest[:] = peaks(self.lesson, np.ones_like(efficacy), self.everyone)[1].max(axis=0)
-        # Moments just after random spikes: where the input is, however much of a trial is empty.
-        spikes = rng.integers(patterns.n_spikes, size=_MOMENTS)
-        trial = np.searchsorted(patterns.offsets, spikes, side="right") - 1
-        steps = np.minimum(inputs.step[spikes] + psp.K[0].argmax(), inputs.n_steps - 1).astype(np.int64)
-        self.sample = psps_at(inputs, psp.K.mean(axis=0), patterns.n_afferents, trial, steps)
+        self.sample = sample_psps(inputs, psp.K, patterns.n_afferents, rng)
         self.power = float(np.mean(np.sum(self.sample**2, axis=1)))
         self.rng, self.epochs = rng, 0
         self.history: list[tuple[int, float]] = []
@@ -92,7 +87,7 @@ class MarginLoss:
 
     def __init__(self, training: Training, rate: float, margin: float) -> None:
         self._training = training
-        _, sizes, self._axes = np.linalg.svd(training.sample / np.sqrt(_MOMENTS), full_matrices=False)
+        _, sizes, self._axes = np.linalg.svd(training.sample / np.sqrt(len(training.sample)), full_matrices=False)
         # The power outside the common mode sets the scale, unless there is no other.
         scale = max(np.sum(sizes[1:] ** 2), 1e-3 * training.power)
         large = 3 * scale / training.sample.shape[1]

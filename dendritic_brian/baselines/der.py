@@ -11,13 +11,24 @@ from numpy.typing import ArrayLike
 
 from .._support.checks import whole_number
 from .._support.progress import progress_bar
+from ..classifier.advice import warn_of_other_scale
 from ..classifier.wiring import Contacts
-from ..errors import InputError
 from ..learning.simd import kernel
 from ..mismatch import Mismatch
 from ..patterns import SpikePatterns
 from ..simulation.circuit import Circuit
-from ._inputs import Inputs, add_psps, check_memory, class_weights, history_of, is_right, roles
+from ._inputs import (
+    Inputs,
+    add_psps,
+    cell_signs,
+    check_memory,
+    class_weights,
+    history_of,
+    is_right,
+    roles,
+    two_cell_shape,
+)
+from ._liquid import Liquid
 from ._readout import OwnReadoutClassifier
 
 _N_TARGETS, _N_REPLACEMENTS, _PATIENCE = 25, 100, 30
@@ -36,6 +47,9 @@ class DERClassifier(OwnReadoutClassifier):
         Of both cells together, so that the default has the 500 contacts of the paper's neuron.
     synapses_per_branch : int
     random_state : int or None
+    liquid : int, optional
+        The published form: the cells read a fixed random network of this many integrate-and-fire neurons, such as
+        140. By default they read the afferents. The liquid runs on Brian2's runtime backend, without mismatch.
     n_samples : int
         Evenly spaced moments of a trial.
     parameters : dict, optional
@@ -51,10 +65,12 @@ class DERClassifier(OwnReadoutClassifier):
     Attributes
     ----------
     wiring_ : int array, (n_neurons, n_branches, synapses_per_branch)
-        The first half of the branches is the positive cell.
+        The first half of the branches is the positive cell. With a liquid, the entries are its neurons.
+    liquid_ : dict of arrays, or None
+        The liquid's synapses. `simulate` and `network` show the cells, with the liquid's spikes as their input.
     sample_times_ : Quantity
     stored_bits_ : float
-        The information that the wiring can hold.
+        The information that the wiring can hold. A liquid is not learnt, and is left out.
     classes_, n_afferents_, afferent_names_, duration_, model_, dt_, input_gain_, threshold_, history_, n_iter_
 
     Examples
@@ -65,7 +81,10 @@ class DERClassifier(OwnReadoutClassifier):
     1.0
     """
 
-    saved_attributes = ("wiring_", "sample_times_", "input_gain_", "stored_bits_")
+    saved_attributes = ("wiring_", "sample_times_", "input_gain_", "stored_bits_", "liquid_")
+    # For pickles and files from before there was a liquid.
+    liquid: int | None = None
+    liquid_: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -73,6 +92,7 @@ class DERClassifier(OwnReadoutClassifier):
         synapses_per_branch: int = 5,
         random_state: int | None = 0,
         *,
+        liquid: int | None = None,
         n_samples: int = 15,
         parameters: Mapping[str, Any] | None = None,
         dt: Quantity | None = None,
@@ -85,6 +105,7 @@ class DERClassifier(OwnReadoutClassifier):
         self.n_branches = n_branches
         self.synapses_per_branch = synapses_per_branch
         self.random_state = random_state
+        self.liquid = liquid
         self.n_samples = n_samples
         self.parameters = parameters
         self.dt = dt
@@ -96,15 +117,19 @@ class DERClassifier(OwnReadoutClassifier):
 
     def fit(self, patterns: SpikePatterns, labels: ArrayLike) -> Self:
         """Learn the wiring. It keeps 4 bytes for each pattern, sample and afferent."""
-        if (m := whole_number(self.n_branches, "n_branches", 2)) % 2:
-            raise InputError(f"n_branches is shared between two cells, so it must be even; got {m}.")
-        k = whole_number(self.synapses_per_branch, "synapses_per_branch")
+        m, k = two_cell_shape(self.n_branches, self.synapses_per_branch)
+        n_liquid = None if self.liquid is None else whole_number(self.liquid, "liquid", 2)
         n_samples, max_iter = whole_number(self.n_samples, "n_samples"), whole_number(self.max_iter, "max_iter", 0)
         label, rng = self._begin_fit(patterns, labels)
         response = self._set_model("square_law", self.parameters, self.dt)
         (fires, weight), balance = roles(label), class_weights(label)
-        size = len(label) * n_samples * (patterns.n_afferents + len(fires) * (m + 6))
+        size = len(label) * n_samples * ((n_liquid or patterns.n_afferents) + len(fires) * (m + 6))
         check_memory(4.0 * size, "Lower n_samples, or use fewer trials.")
+        self.liquid_ = None
+        if n_liquid is not None:
+            tau = float(self.model_.parameters["tau"])
+            self.liquid_ = Liquid.drawn(n_liquid, patterns, float(self.dt_), tau, rng)._asdict()
+            patterns = self._matched(patterns)
         wiring = rng.integers(patterns.n_afferents, size=(len(fires), m, k))
         psps = self._sample(patterns, wiring, response.branch["v"][response.single], n_samples)
         chip = self._wired(wiring).on_chip(self.mismatch)
@@ -122,7 +147,7 @@ class DERClassifier(OwnReadoutClassifier):
                 if (error := balance[~right].sum()) <= least:
                     best, least = wiring.copy(), error
         self.history_, self.n_iter_ = history_of(history), max_iter
-        self.stored_bits_ = Contacts(patterns.n_afferents).stored_bits(wiring, _cell_signs(m))
+        self.stored_bits_ = Contacts(patterns.n_afferents).stored_bits(wiring, cell_signs(m))
         self.wiring_, self.threshold_ = best, np.zeros(len(wiring))
         return self
 
@@ -142,9 +167,20 @@ class DERClassifier(OwnReadoutClassifier):
         self.input_gain_ = 1 / max(1.0, float(psps.mean()) * wiring.shape[2])  # or dense input saturates every branch
         return psps
 
+    def _matched(self, patterns: SpikePatterns) -> SpikePatterns:
+        """What the cells read."""
+        patterns = super()._matched(patterns)
+        if self.liquid_ is None:
+            return patterns
+        warn_of_other_scale(float(self.duration_), patterns)  # the liquid's spikes would not show it
+        duration = max(patterns.duration_seconds, float(self.duration_)) + self._tail
+        return Liquid(**self.liquid_).respond(patterns, duration, self.progress)
+
     def _wired(self, wiring: np.ndarray) -> Circuit:
-        contacts = Contacts(self.n_afferents_).synapses(wiring, _cell_signs(wiring.shape[1]), self.input_gain_)
-        return self._circuit_of(**contacts, threshold=np.zeros(len(wiring)))
+        n_sources = self.n_afferents_ if self.liquid_ is None else Liquid(**self.liquid_).size
+        parts: dict[str, Any] = {"dt": float(self.dt_), "duration": float(self.duration_), "tail": self._tail}
+        parts |= Contacts(n_sources).synapses(wiring, cell_signs(wiring.shape[1]), self.input_gain_)
+        return Circuit(model=self.model_, n_afferents=n_sources, threshold=np.zeros(len(wiring)), **parts)
 
     def _ideal_circuit(self) -> Circuit:
         return self._wired(np.asarray(self.wiring_))
@@ -197,10 +233,6 @@ class _Cells:
 
     def _error(self, V: np.ndarray) -> np.ndarray:
         return self._weight * (self._target - _vote(V))
-
-
-def _cell_signs(n_branches: int) -> np.ndarray:
-    return np.repeat([1, -1], n_branches // 2)
 
 
 def _vote(V: np.ndarray) -> np.ndarray:

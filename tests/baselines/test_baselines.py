@@ -1,56 +1,56 @@
-"""ReSuMe, SKIM and DER. The Tempotron has its own file."""
+"""What the comparison models have in common, and the rules of ReSuMe, SKIM and DER. The others have their own files."""
 
 import numpy as np
 import pytest
 from brian2 import ms
+from busy_input import CHIP, busy, lags, psp
+from closed_form import noisy_templates
 from sklearn.base import clone
 
 import dendritic_brian as db
 from dendritic_brian.baselines import der, resume, skim
 from dendritic_brian.baselines._inputs import Inputs
+from dendritic_brian.baselines._timed import nearness_of_all
 
 SMALL = {
     "ReSuMe": db.ReSuMeClassifier(progress=False),
     "SKIM": db.SKIMClassifier(80, dt=1 * ms, progress=False),
     "DER": db.DERClassifier(20, max_iter=500, progress=False),
+    "SpikeProp": db.SpikePropClassifier(4, max_iter=100, progress=False),
+    "Chronotron": db.ChronotronClassifier(progress=False),
+    "DELTRON": db.DeltronClassifier(progress=False),
+    "rate": db.RateDendriteClassifier(20, progress=False),
+    "liquid": db.DERClassifier(20, liquid=60, max_iter=500, progress=False),
 }
-CHIP = db.Mismatch(gain=0.2, efficacy=0.3, dead=0.1)
 
 
 def small(name, **settings):
     return clone(SMALL[name]).set_params(**settings)
 
 
-def busy(n_patterns=8):
-    """Poisson input with several spikes in some steps, as counts (patterns, afferents, steps) and as patterns."""
-    counts = np.random.default_rng(0).poisson(0.3, (n_patterns, 12, 40))
-    return counts, db.SpikePatterns.from_raster(counts, 1 * ms), np.arange(n_patterns) % 2
-
-
-def lags(n_steps):
-    """From each of the 40 steps of `busy` to every step of a run."""
-    return np.arange(n_steps) - np.arange(40)[:, None]
-
-
-def psp(lag):
-    return 4 ** (4 / 3) / 3 * (np.exp(-lag.clip(0) / 15) - np.exp(-lag.clip(0) / 3.75))
+def task_for(model):
+    """Random latencies. For the rate model a fifth of the spikes is missing, or it would see nothing."""
+    patterns, labels = db.random_latency(18, 80, 80 * ms)
+    lost = 0.2 * isinstance(model, db.RateDendriteClassifier)
+    return patterns.with_spikes(np.random.default_rng(0).random(patterns.n_spikes) >= lost), labels
 
 
 @pytest.fixture(scope="module")
 def task():
-    return db.random_latency(18, 80, 80 * ms)
+    return task_for(None)
 
 
 @pytest.fixture(scope="module", params=SMALL)
-def trained(request, task):
-    return small(request.param).fit(*task)
+def trained(request):
+    return small(request.param).fit(*task_for(SMALL[request.param]))
 
 
-def test_each_fully_learns_a_small_problem(task, trained):
-    assert trained.score(*task) == trained.history_["accuracy"].max() == 1
+def test_each_fully_learns_a_small_problem(trained):
+    assert trained.score(*task_for(trained)) == trained.history_["accuracy"].max() == 1
 
 
-def test_each_survives_saving_and_cloning(task, trained, tmp_path):
+def test_each_survives_saving_and_cloning(trained, tmp_path):
+    task = task_for(trained)
     trained.save(tmp_path / "model.npz")
     loaded, lead = db.load(tmp_path / "model.npz"), trained.decision_function(task[0])
     assert type(loaded) is type(trained)
@@ -60,8 +60,8 @@ def test_each_survives_saving_and_cloning(task, trained, tmp_path):
 
 
 @pytest.mark.parametrize("name", SMALL)
-def test_each_learns_three_named_classes_on_a_chip(task, name):
-    patterns, labels = task[0][:9], np.array(["b", "c", "a"] * 3)
+def test_each_learns_three_named_classes_on_a_chip(name):
+    patterns, labels = task_for(SMALL[name])[0][:9], np.array(["b", "c", "a"] * 3)
     assert small(name, mismatch=CHIP).fit(patterns, labels).predict(patterns).tolist() == labels.tolist()
 
 
@@ -70,6 +70,16 @@ def test_each_copes_with_one_afferent_and_trials_without_spikes(name):
     patterns = db.SpikePatterns.from_events([0, 2], [0, 0], [5, 5] * ms, 1, 16 * ms, n_trials=4)
     model = small(name, mismatch=db.Mismatch(gain=0.5, seed=1)).fit(patterns, [1, 0, 1, 0])
     assert model.score(patterns, [1, 0, 1, 0]) == model.history_["accuracy"].max()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [db.SpikePropClassifier(), db.ChronotronClassifier(), db.DeltronClassifier(), db.DERClassifier(liquid=140)],
+    ids=lambda model: type(model).__name__,
+)
+def test_the_defaults_generalise_from_jittered_latency_templates(model):
+    patterns, labels = noisy_templates(per_class=30)
+    assert model.fit(patterns[:45], labels[:45]).score(patterns[45:], labels[45:]) >= 0.9
 
 
 @pytest.mark.parametrize("errors_only", [False, True])
@@ -91,7 +101,7 @@ def test_a_resume_epoch_equals_the_plain_rule(errors_only):
         if nearest != labels[p] or not errors_only:
             rate = 2e-4 * (0.2 if errors_only and not fired else 1)
             w = w + rate * counts[p] @ (trace[:, targets[labels[p]]] - trace[:, fired].sum(axis=1))
-    resume._epoch(lesson, ours, np.arange(16), 2e-4, errors_only)
+    resume._epoch(lesson, trace[0], ours, np.arange(16), 2e-4, errors_only)
     assert max(sizes) > 1
     np.testing.assert_allclose(ours, w, atol=1e-12)
 
@@ -101,7 +111,7 @@ def test_resumes_kernel_fires_when_brian_does():
     chip = db.Mismatch(gain=0.2, efficacy=0.3, parameters={"tau": 0.2})
     model = small("ReSuMe", max_iter=0, mismatch=chip, parameters={"tau": 8 * ms}, dt=0.5 * ms).fit(patterns, labels)
     model.weights_ = np.random.default_rng(0).normal(0.1, 0.1, (1, 12))
-    nearness = resume._nearness(model._lesson(patterns, labels), model.weights_[0])
+    nearness = nearness_of_all(model._lesson(patterns, labels), model.weights_[0])
     assert nearness.max() > 1  # which takes several spikes
     np.testing.assert_allclose(model.decision_function(patterns), nearness[:, 1] - nearness[:, 0], atol=1e-9)
 
@@ -165,7 +175,7 @@ def test_der_counts_its_distinct_wirings():
     assert 2**model.stored_bits_ == pytest.approx(21**2)  # 6 kinds of branch, and 21 pairs of them in each cell
 
 
-@pytest.mark.parametrize("name", ["ReSuMe", "DER"])
+@pytest.mark.parametrize("name", ["ReSuMe", "DER", "SpikeProp", "Chronotron", "rate"])
 def test_what_presumes_a_threshold_on_the_peak_is_refused(task, name, tmp_path):
     model = small(name, max_iter=0).fit(*task)
     with pytest.raises(db.InputError, match="cannot be exported"):
@@ -189,6 +199,17 @@ def test_what_presumes_a_threshold_on_the_peak_is_refused(task, name, tmp_path):
         ("DER", "n_branches", 5),
         ("DER", "n_samples", 0),
         ("DER", "synapses_per_branch", 1.5),
+        ("DER", "liquid", True),
+        ("ReSuMe", "target_times", [[10, 20], [30, 40]] * ms),
+        ("Chronotron", "target_times", [[20, 10], [30, 40]] * ms),
+        ("Chronotron", "target_times", [[10, 20], [10, 20]] * ms),
+        ("SpikeProp", "n_hidden", 0),
+        ("SpikeProp", "n_hidden", 10**6),
+        ("SpikeProp", "delay_step", 1),
+        ("DELTRON", "max_delay", -5 * ms),
+        ("DELTRON", "margin", -1),
+        ("rate", "exponent", 11),
+        ("rate", "margin", 0),
     ],
 )
 def test_a_bad_setting_is_named(task, name, setting, value):
@@ -197,7 +218,10 @@ def test_a_bad_setting_is_named(task, name, setting, value):
 
 
 @pytest.mark.slow
-def test_each_answers_the_same_in_generated_cpp(task, trained):
+@pytest.mark.parametrize("name", [name for name in SMALL if name not in ("Chronotron", "liquid")])  # circuits of others
+def test_each_answers_the_same_in_generated_cpp(name):
+    task = task_for(SMALL[name])
+    trained = small(name).fit(*task)
     expected = trained.decision_function(task[0])
     standalone = clone(trained).set_params(backend="standalone").fit(*task)
     np.testing.assert_allclose(standalone.decision_function(task[0]), expected, atol=1e-6)

@@ -1,0 +1,219 @@
+"""The DELTRON (Hussain, Basu, Wang and Hamilton, arXiv:1311.1294), which learns delays in place of weights."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import log2
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from brian2 import Quantity
+from numpy.typing import ArrayLike
+
+from .._support.checks import check_steps, number, time_span, whole_number
+from .._support.progress import progress_bar
+from ..classifier.base import SpikingClassifier
+from ..learning.simd import inline, kernel
+from ..learning.thresholds import best_split
+from ..mismatch import Mismatch
+from ..patterns import SpikePatterns, nearest_step
+from ..simulation.circuit import Circuit
+from ._inputs import Filter, Inputs, all_to_all, is_right, roles, sample_psps
+from ._training import keep_best
+
+_LONGEST = 0.25  # the default max_delay, in lengths of a trial
+_RATE = 3.0  # about how far one lesson moves a peak, in SDs of the peaks before learning
+_EPOCHS_PER_CHECK = 2
+
+
+class _Lesson(NamedTuple):
+    """What N neurons with d afferents are to learn from P patterns, and on what hardware."""
+
+    inputs: Inputs
+    psp: Filter
+    slope: np.ndarray  # (N, steps) of the PSP, per step
+    efficacy: np.ndarray  # (N, d)
+    fires: np.ndarray  # (N, P)
+    weight: np.ndarray  # (N, P)
+    longest: int  # delay, in steps
+
+
+class DeltronClassifier(SpikingClassifier):
+    """Point neurons whose synapses all have the same weight, and which learn a delay for each afferent.
+
+    The delays move so that the spikes of the neuron's class gather at the peak of V, and those of the others scatter.
+    Two classes take one neuron, which fires for ``classes_[1]``. More take one each, and the highest peak over its
+    threshold wins. A compiled kernel trains them; `predict` and `score` come from a Brian2 simulation.
+
+    Parameters
+    ----------
+    max_delay : Quantity, optional
+        By default a quarter of the trial.
+    random_state : int or None
+    margin : float
+        How far the peaks are pushed past the threshold, in units of their SD before learning. Less stores more random
+        patterns, and more generalises better.
+    parameters, dt
+        As for `TempotronClassifier`.
+    max_iter : int
+        Epochs. The last state with the fewest training errors is kept.
+    learning_rate : float
+        A factor on the rate, which is scaled to how busy the input is.
+    mismatch, backend, threads, progress
+        As for `TempotronClassifier`.
+
+    Attributes
+    ----------
+    delays_ : Quantity, (n_neurons, n_afferents)
+        Whole steps of `dt_`.
+    threshold_ : array, (n_neurons,)
+    stored_bits_ : float
+        For each delay, log2 of the number of values that it can take.
+    classes_, n_afferents_, afferent_names_, duration_, model_, dt_, history_, n_iter_
+
+    Examples
+    --------
+    >>> from dendritic_brian import random_latency
+    >>> patterns, labels = random_latency(n_patterns=20)
+    >>> DeltronClassifier().fit(patterns, labels).score(patterns, labels)
+    1.0
+    """
+
+    saved_attributes = ("delays_", "stored_bits_")
+
+    def __init__(
+        self,
+        max_delay: Quantity | None = None,
+        random_state: int | None = 0,
+        *,
+        margin: float = 1.0,
+        parameters: Mapping[str, Any] | None = None,
+        dt: Quantity | None = None,
+        max_iter: int = 300,
+        learning_rate: float = 1.0,
+        mismatch: Mismatch | None = None,
+        backend: str = "runtime",
+        threads: int = 1,
+        progress: bool = True,
+    ) -> None:
+        self.max_delay = max_delay
+        self.random_state = random_state
+        self.margin = margin
+        self.parameters = parameters
+        self.dt = dt
+        self.max_iter = max_iter
+        self.learning_rate = learning_rate
+        self.mismatch = mismatch
+        self.backend = backend
+        self.threads = threads
+        self.progress = progress
+
+    def fit(self, patterns: SpikePatterns, labels: ArrayLike) -> Self:
+        """Learn the delays. An epoch over 1000 patterns of the paper's tasks takes a few milliseconds."""
+        n_epochs, margin = whole_number(self.max_iter, "max_iter", 0), number(self.margin, "margin")
+        rate = number(self.learning_rate, "learning_rate", above=True)
+        label, rng = self._begin_fit(patterns, labels)
+        lesson = self._lesson(patterns, label)
+        delays, threshold = rng.uniform(0, lesson.longest, lesson.efficacy.shape), np.empty(len(lesson.fires))
+        spread = float(_peaks(lesson, delays).std(axis=1).mean()) or 0.1
+        slopes = sample_psps(lesson.inputs, lesson.slope, patterns.n_afferents, rng)
+        rate *= _RATE * spread / max(np.mean(np.sum(slopes**2, axis=1)), np.max(lesson.slope) ** 2)
+
+        def learn(epochs: range) -> None:
+            for done in epochs:
+                cooled = rate * (1 - done / n_epochs)
+                _epoch(lesson, delays, threshold, rng.permutation(len(label)), cooled, margin * spread)
+
+        def judge() -> np.ndarray:
+            peak = _peaks(lesson, delays).round(9)
+            # Rounding must not decide: neither between peaks that differ only by it, nor where all are alike.
+            threshold[:] = [
+                best_split(*own) + 1e-9 * (np.ptp(own[0]) == 0) for own in zip(peak, lesson.fires, strict=True)
+            ]
+            return is_right(peak - threshold[:, None], label)
+
+        with progress_bar(self.progress, total=n_epochs, desc="DELTRON", unit="epoch") as bar:
+            self.history_, self.n_iter_ = keep_best([delays, threshold], learn, judge, label, bar, _EPOCHS_PER_CHECK)
+        self.delays_, self.stored_bits_ = np.rint(delays) * self.dt_, delays.size * log2(lesson.longest + 1)
+        self.threshold_ = threshold
+        return self
+
+    def _lesson(self, patterns: SpikePatterns, label: np.ndarray) -> _Lesson:
+        """Also settles the model, the step, and how long a trial is followed."""
+        span = _LONGEST * float(self.duration_) if self.max_delay is None else time_span(self.max_delay, "max_delay")
+        self._set_model("linear", self.parameters, self.dt)
+        check_steps(span, dt := float(self.dt_))
+        longest = max(1, int(nearest_step(span, dt)))
+        self._tail += longest * dt
+        fires, weight = roles(label)
+        ones = np.ones((len(fires), patterns.n_afferents))
+        chip = self._circuit_of(**all_to_all(ones), threshold=np.zeros(len(fires))).on_chip(self.mismatch)
+        psp, lag = Filter.of(chip), np.arange(chip.n_steps())
+        slow, fast = psp.slow[:, None], psp.fast[:, None]
+        slope = psp.scale[:, None] * (np.log(slow) * slow**lag - np.log(fast) * fast**lag) * (lag > 0)
+        return _Lesson(Inputs.of(patterns, chip), psp, slope, chip.weight.reshape(ones.shape), fires, weight, longest)
+
+    def _ideal_circuit(self) -> Circuit:
+        steps = nearest_step(np.asarray(self.delays_), float(self.dt_))
+        return self._circuit_of(**all_to_all(np.ones(steps.shape)), delay=steps.ravel())
+
+
+@inline
+def _peak(lesson: _Lesson, neuron: int, pattern: int, steps: np.ndarray, arriving: np.ndarray) -> tuple[float, int]:
+    """V_max and t_max when the afferents are delayed by `steps`."""
+    inputs, efficacy = lesson.inputs, lesson.efficacy[neuron]
+    arriving[:] = 0
+    for spike in range(inputs.start[pattern], inputs.start[pattern + 1]):
+        arriving[inputs.step[spike] + steps[inputs.afferent[spike]]] += efficacy[inputs.afferent[spike]]
+    slow_decay, fast_decay, scale = lesson.psp.slow[neuron], lesson.psp.fast[neuron], lesson.psp.scale[neuron]
+    slow = fast = peak = 0.0
+    t_max = 0
+    for t in range(len(arriving)):
+        slow, fast = slow * slow_decay + arriving[t], fast * fast_decay + arriving[t]
+        if scale * (slow - fast) > peak:
+            peak, t_max = scale * (slow - fast), t
+    return peak, t_max
+
+
+@inline
+def _round(delays: np.ndarray, steps: np.ndarray) -> None:
+    for i in range(len(delays)):
+        steps[i] = np.rint(delays[i])
+
+
+@kernel
+def _peaks(lesson: _Lesson, delays: np.ndarray) -> np.ndarray:
+    """V_max, as (neurons, patterns)."""
+    result, arriving = np.empty((len(delays), len(lesson.fires[0]))), np.empty(lesson.inputs.n_steps)
+    steps = np.empty(delays.shape[1], np.uint32)
+    for neuron in range(len(result)):
+        _round(delays[neuron], steps)
+        for p in range(result.shape[1]):
+            result[neuron, p] = _peak(lesson, neuron, p, steps, arriving)[0]
+    return result
+
+
+@kernel
+def _epoch(
+    lesson: _Lesson, delays: np.ndarray, threshold: np.ndarray, order: np.ndarray, rate: float, margin: float
+) -> None:
+    """Where a peak is not a margin past the threshold, each delay follows the slope of its afferent's PSP at t_max.
+
+    The neuron has whole steps. `delays` adds up the changes in fractions of a step behind them.
+    """
+    inputs, arriving, steps = lesson.inputs, np.empty(lesson.inputs.n_steps), np.empty(delays.shape[1], np.uint32)
+    for neuron in range(len(delays)):
+        own = delays[neuron]
+        _round(own, steps)
+        for p in order:
+            peak, t_max = _peak(lesson, neuron, p, steps, arriving)
+            sign = 1.0 if lesson.fires[neuron, p] else -1.0
+            if sign * (peak - threshold[neuron]) > margin:
+                continue
+            for spike in range(inputs.start[p], inputs.start[p + 1]):
+                i = inputs.afferent[spike]
+                lag = max(t_max - np.int64(inputs.step[spike] + steps[i]), 0)
+                own[i] -= sign * rate * lesson.weight[neuron, p] * lesson.slope[neuron, lag]
+            for i in range(len(own)):
+                own[i] = min(max(own[i], 0.0), lesson.longest)
+            _round(own, steps)
