@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, RidgeClassifierCV
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -12,6 +12,8 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from ..patterns import SpikePatterns
 
 _PENALTIES = np.array([100, 10, 1, 0.1, 0.01])
+_BINS = (1, 2, 4, 8, 16, 32)
+_MOST_FEATURES, _MOST_TRIALS = 20_000, 1000  # in the choice of bins
 
 
 def binned_counts(patterns: SpikePatterns, n_bins: int = 1) -> np.ndarray:
@@ -34,3 +36,25 @@ def fit_count_decoder(counts: np.ndarray, labels: np.ndarray) -> GridSearchCV:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         return GridSearchCV(decoder, settings, cv=folds, scoring="balanced_accuracy").fit(counts, labels)
+
+
+def best_bins(patterns: SpikePatterns, labels: np.ndarray) -> int:
+    """The number of bins that decodes these trials best, by ridge regression, whose leave-one-out error is cheap."""
+    chosen = np.random.default_rng(0).permutation(len(patterns))[:_MOST_TRIALS]
+    patterns, labels = patterns[chosen], labels[chosen]
+
+    def score(n_bins: int) -> float:
+        roots = np.sqrt(binned_counts(patterns, n_bins))
+        spread = roots.var(axis=0).sum() or 1
+        return RidgeClassifierCV(alphas=spread * np.geomspace(1e-3, 1e3, 13)).fit(roots, labels).best_score_
+
+    return max((n for n in _BINS if n == 1 or n * patterns.n_afferents <= _MOST_FEATURES), key=score)
+
+
+def linear_answers(train: SpikePatterns, labels: np.ndarray, test: SpikePatterns) -> tuple[np.ndarray, np.ndarray, int]:
+    """The answers for `test` from whole-trial counts and from binned ones, and the bins, chosen on `train` alone."""
+    n_bins = best_bins(train, labels)
+    answers = {
+        n: fit_count_decoder(binned_counts(train, n), labels).predict(binned_counts(test, n)) for n in {1, n_bins}
+    }
+    return answers[1], answers[n_bins], n_bins

@@ -1,6 +1,5 @@
 """The commands that use a saved neuron."""
 
-import csv
 import sys
 from pathlib import Path
 from typing import Any
@@ -8,32 +7,34 @@ from typing import Any
 import click
 
 from .common import PATH, backend_option, load_classifier
-from .reading import data_options, read_data
+from .reading import data_argument, data_options, read_data
 
 
 @click.command()
 @click.argument("neuron", type=PATH)
-@click.argument("data", type=PATH)
+@data_argument
 @backend_option
 @data_options
-def predict(neuron: Path, data: Path, backend: str, **options: Any) -> None:
+def predict(neuron: Path, data: tuple[Path, ...], backend: str, **options: Any) -> None:
     """Print a CSV of trial,label for the trials in DATA.
 
     If DATA has labels, the accuracy goes to stderr.
     """
+    from .._support.files import csv_text
     from ..patterns.labels import comparable
 
     classifier = load_classifier(neuron).set_params(backend=backend)
     patterns, labels = read_data(data, **options)
     predicted = classifier.predict(patterns)
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
     rows = zip(patterns.trial_ids.tolist(), predicted.tolist(), strict=True)
-    csv.writer(sys.stdout, lineterminator="\n").writerows([("trial", "label"), *rows])
+    sys.stdout.write(csv_text([("trial", "label"), *rows]))
     sys.stdout.flush()
     if labels is not None:
         right = predicted == comparable(labels, classifier.classes_)
-        click.echo(f"{right.sum()} of {len(right)} agree with the labels in {data} ({right.mean():.2%}).", err=True)
+        source = data[0] if len(data) == 1 else "the files"
+        click.echo(f"{right.sum()} of {len(right)} agree with the labels in {source} ({right.mean():.2%}).", err=True)
 
 
 @click.command()

@@ -1,5 +1,9 @@
 """What several commands share."""
 
+import json
+import zipfile
+import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +27,44 @@ def check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
         if path.resolve() in taken:
             raise InputError(f"Writing {path} would overwrite another file of this command. Give it its own name.")
         taken.append(path.resolve())
+
+
+def input_files(data: tuple[Path, ...], options: dict[str, Any]) -> list[Any]:
+    return [*data, *(options.get(name) for name in ("model", "labels", "onsets"))]
+
+
+def check_replaceable(path: Path | None, kind: str) -> None:
+    """An output may replace only a file of its own kind, a "saved neuron" or a "checkpoint"."""
+    if path is None or not path.exists() or (path.is_file() and not path.stat().st_size):
+        return
+    header = archive_header(path)
+    if not ("fingerprint" in header if kind == "checkpoint" else str(header.get("kind")).endswith("Classifier")):
+        raise InputError(f"Writing {path} would overwrite a file that is not a {kind}. Name another, or delete it.")
+
+
+def archive_header(path: Path) -> dict[str, Any]:
+    """The header of an .npz that this toolkit wrote, or nothing for any other file. It reads none of the arrays."""
+    import numpy as np
+
+    with suppress(OSError, ValueError, TypeError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        if path.is_file():
+            with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                return dict(json.loads(str(archive["header"])))
+    return {}
+
+
+def check_report(folder: Path | None, others: list[Any]) -> None:
+    """`others` are the command's other files, which may not exist yet."""
+    from ..evaluation.folder import FILES, check_folder
+
+    if folder is None:
+        return
+    place = folder.resolve()
+    needed = {place, *place.parents, *(place / name for name in FILES)}
+    for path in map(Path, filter(None, others)):
+        if path.resolve() in needed and not path.is_dir():
+            raise InputError(f"The report in the folder {folder} needs the name {path}. Give each its own name.")
+    check_folder(folder)
 
 
 def load_classifier(path: Path) -> Any:

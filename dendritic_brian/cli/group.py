@@ -30,6 +30,13 @@ class _Commands(click.Group):
         except (InputError, BuildError, OSError) as error:
             click.echo(f"Error: {error}", err=True)
             sys.exit(2)
+        except MemoryError:
+            click.echo(
+                "Error: Out of memory. Use fewer trials, branches or delays, a larger --dt or fewer --jobs, or check "
+                "the time unit with `inspect`.",
+                err=True,
+            )
+            sys.exit(2)
         except KeyboardInterrupt:
             click.echo("\nInterrupted before there was a result.", err=True)
             sys.exit(130)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from brian2 import ms
 from click.testing import CliRunner
-from closed_form import noisy_templates
+from closed_form import noisy_templates, poisson_patterns
 
 import dendritic_brian as db
 from dendritic_brian.cli import main
@@ -73,7 +73,7 @@ def test_tune_prints_its_choice_and_leaves_what_was_given():
 def test_the_first_class_can_be_the_one_that_fires():
     db.write_spikes("trials.csv", *noisy_templates(2))
     assert run(f"{TRAIN} --fire-for 0 --report report").exit_code == 0
-    assert table("report/confusion.csv")[1:] == [["1", "12", "0"], ["0", "0", "12"]]
+    assert table("report/confusion.csv")[1:] == [["0", "12", "0"], ["1", "0", "12"]]
     assert {row[0] for row in table("report/wiring.csv")[1:]} == {"0"}
     assert "24 of 24" in run("predict neuron.npz trials.csv").stderr
 
@@ -102,6 +102,14 @@ def test_reading_options_reach_train_and_predict():
         (f"{TRAIN} --test-fraction 0.001", "holds out none"),
         (f"{TRAIN} --dt 2", "dt"),
         (f"{TRAIN} --report trials.csv", "folder"),
+        ("train trials.csv -o run1 --report run1", "its own name"),
+        ("train trials.csv -o run1 --report run1/report", "its own name"),
+        ("train trials.csv -o summary.json --report .", "its own name"),
+        (f"{TRAIN} --report trials.csv/report", "folder"),
+        ("train trials.csv -o neuron.npz --branches 1000000000", "--branches"),
+        (f"{TRAIN} --max-delay 20", "max_delay"),
+        (f"{TRAIN} --classifier tempotron", "tempotron has no --branches"),
+        (f"{TRAIN} --classifier der --tune", "der has no --tune"),
         ("predict trials.csv trials.csv", "saved neuron"),
         ("export missing.npz out", "missing.npz"),
         ("models nope", "square_law"),
@@ -113,6 +121,44 @@ def test_a_mistake_gets_a_line_or_two_and_status_2(line, message, tmp_path):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr and len(result.stderr.splitlines()) <= 2
     assert [path.name for path in tmp_path.iterdir()] == ["trials.csv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("new.csv", "-o new.csv"), ("new.npz", "--checkpoint new.npz"), ("wiring.csv", "--report .")],
+)
+def test_no_output_replaces_a_file_of_the_user(name, flags, tmp_path):
+    (tmp_path / name).write_text("a year of work")
+    result = run(f"{TRAIN} {flags}")
+    assert result.exit_code == 2 and "overwrite" in result.stderr
+    assert (tmp_path / name).read_text() == "a year of work" and not (tmp_path / "neuron.npz").exists()
+
+
+def test_running_out_of_memory_is_status_2(monkeypatch):
+    monkeypatch.setattr(db.DendriticClassifier, "fit", lambda *_: np.empty(2**60, np.uint8))
+    result = run(TRAIN)
+    assert result.exit_code == 2 and "fewer trials" in result.stderr
+
+
+def test_the_flags_of_time_reach_the_neuron_and_its_wiring_table():
+    flags = "--max-delay 30ms --delays 4 --readout mean --readout-window 150ms --depression 2 --recovery 50ms"
+    assert run(f"{TRAIN} {flags} --report report").exit_code == 0
+    neuron, (header, *rows) = db.load("neuron.npz"), table("report/wiring.csv")
+    assert (neuron.readout_window_, neuron.depression_, neuron.recovery_) == (150 * ms, 2, 50 * ms)
+    assert header[-1] == "delay_ms" and {row[-1] for row in rows} == {"0", "10", "20", "30"}
+    assert sum(int(row[4]) * int(row[5]) for row in rows) == pytest.approx(np.sum(neuron.delays_ / ms))
+
+
+def test_a_comparison_model_trains_on_several_files():
+    result = run("train trials.csv trials.csv -o neuron.npz --classifier tempotron --max-iter 20 --json")
+    assert json.loads(result.stdout)["train_trials"] == 72
+    assert isinstance(db.load("neuron.npz"), db.TempotronClassifier)
+
+
+def test_tuning_is_suggested_only_for_data_unlike_the_papers():
+    assert "--tune" not in run(TRAIN).stderr
+    db.write_spikes("trials.csv", poisson_patterns(0, spikes=6), np.arange(12) % 2)
+    assert "--tune would probably help" in run(TRAIN).stderr
 
 
 def test_models_lists_them_and_prints_one_that_loads():

@@ -1,0 +1,105 @@
+"""The flags that describe a classifier, which `train` and `evaluate` share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+import dendritic_brian
+
+from ..errors import InputError
+from .common import COUNT, backend_option
+from .reading import time_option
+
+_CLASSIFIERS = {
+    "dendritic": "DendriticClassifier",
+    "tempotron": "TempotronClassifier",
+    "resume": "ReSuMeClassifier",
+    "skim": "SKIMClassifier",
+    "der": "DERClassifier",
+    "spikeprop": "SpikePropClassifier",
+    "chronotron": "ChronotronClassifier",
+    "rate": "RateDendriteClassifier",
+    "deltron": "DeltronClassifier",
+}
+_FROM_ZERO = click.IntRange(min=0)
+# By the classifier's argument: the flag, its type or choices, its metavar and its help.
+_SETTINGS: dict[str, tuple[str, Any, str | None, str]] = {
+    "model": ("--model", str, None, "A name from `models`, or a .toml file.  [default: square_law]"),
+    "parameters": ("--set", str, "NAME=VALUE", "A model parameter, as in tau=40ms."),
+    "rule": ("--rule", click.Choice(["margin", "paper"]), None, "[default: margin]"),
+    "n_branches": ("--branches", COUNT, "N", "Of each neuron; by default to suit the data."),
+    "synapses_per_branch": ("--synapses-per-branch", COUNT, "N", "[default: 5]"),
+    "max_iter": ("--max-iter", _FROM_ZERO, "N", "The most swaps to try on each neuron."),
+    "random_state": ("--seed", _FROM_ZERO, "N", "[default: 0]"),
+    "fire_for": ("--fire-for", str, "LABEL", "Of two classes, the one that fires; best the one with more spikes."),
+    "dt": ("--dt", str, "TIME", "The time step, such as 2ms."),
+    "input_gain": ("--input-gain", float, "X", "The size of one spike; by default from the data."),
+    "inhibitory_fraction": ("--inhibitory-fraction", float, "F", "The share of inhibitory branches."),
+    "margin": ("--margin", float, "X", "The margin rule's width, in SDs of the first scores."),
+    "max_delay": ("--max-delay", str, "TIME", "Give each contact a delay from 0 to this, such as 200ms."),
+    "n_delays": ("--delays", COUNT, "N", "The even delays that a contact can choose from.  [default: 8]"),
+    "readout": ("--readout", click.Choice(["peak", "mean"]), None, "What of V is the score.  [default: peak]"),
+    "readout_window": ("--readout-window", str, "TIME", "Of the mean; by default until the last PSP has faded."),
+    "depression": ("--depression", float, "X", "How much an afferent's spikes weaken its later ones.  [default: 0]"),
+    "recovery": ("--recovery", str, "TIME", "The time constant with which depression fades."),
+    "jitter": ("--jitter", str, "TIME", "Also train on copies with this SD of noise on every spike time."),
+    "threads": ("--threads", COUNT, "N", "For the standalone backend.  [default: 1]"),
+}
+_TIMES = ("dt", "jitter", "max_delay", "readout_window", "recovery")
+
+
+def classifier_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags to a command, which passes them on as ``classifier_from(options)``."""
+    command = backend_option(command)
+    for name, (flag, kind, metavar, text) in reversed(_SETTINGS.items()):
+        multiple = name == "parameters"
+        command = click.option(flag, name, type=kind, metavar=metavar, help=text, multiple=multiple)(command)
+    about = f"One of {', '.join(_CLASSIFIERS)}.  [default: dendritic]"
+    names = click.Choice(list(_CLASSIFIERS))
+    return click.option("--classifier", type=names, default="dendritic", metavar="NAME", help=about)(command)
+
+
+def classifier_from(options: dict[str, Any], **dendritic_only: object) -> tuple[Any, list[str]]:
+    """The classifier that was asked for, and the settings that tuning must keep. Takes its options out.
+
+    `dendritic_only` has the values of the command's own flags that no other classifier can honour.
+    """
+    context, name = click.get_current_context(), options.pop("classifier")
+    values = {setting: options.pop(setting) for setting in (*_SETTINGS, "backend")}
+    given = {key: v for key, v in values.items() if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
+    kind = getattr(dendritic_brian, _CLASSIFIERS[name])
+    if name != "dendritic":
+        flags, takes = {each.name: each.opts[0] for each in context.command.params}, kind().get_params()
+        lacking = [key for key in given if key not in takes] + [key for key, v in dendritic_only.items() if v]
+        if lacking:
+            own = ", ".join(flags[key] for key in values if key in takes)
+            raise InputError(f"--classifier {name} has no {flags[lacking[0]]}. Drop it; its settings are {own}.")
+    given |= {key: time_option(given[key], key) for key in _TIMES if key in given}
+    if "parameters" in given:
+        given["parameters"] = dict(map(_assignment, given["parameters"]))
+    return _dendritic(kind, given) if name == "dendritic" else (kind(**given), [])
+
+
+def _dendritic(kind: type, given: dict[str, Any]) -> tuple[Any, list[str]]:
+    from .. import tuning
+    from ..learning.rules import MarginRule
+    from ..model import as_model
+
+    tunable = getattr(tuning, "TUNABLE", "fire_for tau dt input_gain inhibitory_fraction margin n_branches".split())  # noqa: SIM905
+    keep = [name for name in tunable if name in given or name in given.get("parameters", ())]
+    if "margin" in given:
+        if given.get("rule") == "paper":
+            raise InputError("--margin belongs to the margin rule; drop it or --rule paper.")
+        given["rule"] = MarginRule(width=given.pop("margin"))
+    neuron = kind(**given)
+    as_model(neuron.model, neuron.parameters)  # a mistake here should not wait for a large file to be read
+    return neuron, keep
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"--set takes NAME=VALUE, such as tau=40ms; got {text!r}.")
+    return name, value
