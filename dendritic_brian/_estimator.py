@@ -1,5 +1,5 @@
 """The name under which pickles of the first release look for `Simulation`."""
 
-from .classifier.base import Simulation
+from .classifier.trained import Simulation
 
 __all__ = ["Simulation"]

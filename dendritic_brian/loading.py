@@ -5,8 +5,9 @@ from typing import Any
 import dendritic_brian
 
 from ._support.files import StrPath, read_archive
+from .classifier.wired import WiredNeurons
 from .errors import InputError
-from .io.saved import FORMAT, restore_classifier
+from .io.saved import FORMAT, restore_classifier, restore_for_answers
 
 _CLASSIFIERS = [name for name in dendritic_brian.__all__ if name.endswith("Classifier")]
 _ENCODERS = ("LevelEncoder", "ChangeEncoder", "SoundEncoder")
@@ -15,6 +16,15 @@ _SETTINGS = ("MarginRule", "PaperRule", "Mismatch")
 
 def load(path: StrPath) -> Any:
     """A saved classifier or encoder. Its equations become compiled code, so trust the file as you would a script."""
+    return _load(path, to_answer=False)
+
+
+def load_to_answer(path: StrPath) -> Any:
+    """As `load`, but a dendritic neuron comes without the means to train it, which spares seconds of imports."""
+    return _load(path, to_answer=True)
+
+
+def _load(path: StrPath, to_answer: bool) -> Any:
     header, arrays = read_archive(path, "saved neuron")
     try:
         if header["format"] > FORMAT:
@@ -23,8 +33,11 @@ def load(path: StrPath) -> Any:
             from .encoding import restore_encoder
 
             return restore_encoder(header, arrays)
-        names = (*_SETTINGS, *(name for name in _CLASSIFIERS if name == kind))
-        classifier = restore_classifier(header, arrays, {name: getattr(dendritic_brian, name) for name in names})
+        if to_answer and kind == "DendriticClassifier":
+            classifier = restore_for_answers(WiredNeurons(), header, arrays, {"Mismatch": dendritic_brian.Mismatch})
+        else:
+            names = (*_SETTINGS, *(name for name in _CLASSIFIERS if name == kind))
+            classifier = restore_classifier(header, arrays, {name: getattr(dendritic_brian, name) for name in names})
         n_neurons, n_classes = classifier.circuit().n_neurons, len(classifier.classes_)  # a circuit checks its parts
         if n_classes < 2 or n_neurons not in (1, n_classes):
             raise InputError(f"it is damaged: {n_classes} classes do not go with {n_neurons} neurons.")

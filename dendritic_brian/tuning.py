@@ -18,9 +18,9 @@ from tqdm import tqdm
 
 from ._support.checks import one_of, whole_number
 from ._support.progress import announcing_kernels, progress_bar
-from .classifier.base import check_patterns
 from .classifier.dendritic import DendriticClassifier
 from .classifier.timing import response_of, takes_any_step
+from .classifier.trained import check_patterns
 from .errors import InputError
 from .learning.reduced import input_gain_for
 from .learning.rules import MarginRule, as_rule

@@ -12,7 +12,7 @@ import yaml
 
 import dendritic_brian as db
 from dendritic_brian import sweeps
-from dendritic_brian.classifier.base import Simulation
+from dendritic_brian.classifier.trained import Simulation
 from dendritic_brian.cli import main
 from dendritic_brian.simulation.network import NeuronNetwork
 

@@ -20,7 +20,7 @@ class Conventions:
 
     def __init_subclass__(cls, **options: Any) -> None:
         for name in _METHODS:
-            if inspect.isfunction(method := vars(cls).get(name)):
+            if inspect.isfunction(method := getattr(cls, name, None)) and not hasattr(method, "takes_aliases"):
                 own = [each for each in _ALIASES.values() if each in inspect.signature(method).parameters]
                 setattr(cls, f"_{cls.__name__}__metadata_request__{name}", dict.fromkeys(own, UNUSED))
                 setattr(cls, name, _taking_aliases(method) if own else method)
@@ -54,4 +54,5 @@ def _taking_aliases(method: Callable[..., Any]) -> Callable[..., Any]:
     def called(*arguments: Any, **named: Any) -> Any:
         return method(*arguments, **{_ALIASES.get(name, name): value for name, value in named.items()})
 
+    called.takes_aliases = True  # type: ignore[attr-defined]
     return called

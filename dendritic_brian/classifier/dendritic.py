@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from brian2 import Quantity, second
+from brian2 import Quantity
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
-from .._support.checks import number, one_of, seconds, time_span, whole_number
+from .._support.checks import number, one_of, time_span, whole_number
 from .._support.files import StrPath
 from .._support.progress import announcing_kernels
 from ..errors import InputError
@@ -25,28 +25,21 @@ from ..learning.thresholds import mode, random_patterns_like
 from ..mismatch import Mismatch
 from ..model import Model, as_model
 from ..model.response import ImpulseResponse
-from ..patterns import SpikePatterns, nearest_step
+from ..patterns import SpikePatterns
+from ..patterns.labels import check_labels
 from ..simulation.circuit import Circuit
-from ..simulation.readout import Readout
 from ..simulation.simulator import Simulator
 from .advice import warn, warn_of_failure, warn_of_late_spikes, warn_of_time_scale, warn_of_unsuited_data
 from .base import SpikingClassifier
+from .calibration import Training, calibration_of
 from .memory import check_contacts, check_memory
-from .timing import depression_of, even_delays, steps_before, window_steps
-from .wiring import Contacts
+from .timing import depression_of, even_delays, window_steps
+from .wired import WiredNeurons
 
 _RANDOM_PATTERNS = 10_000  # for the paper's static threshold
-_ADDED = {
-    "max_delay": None,
-    "n_delays": 8,
-    "readout": "peak",
-    "readout_window": None,
-    "depression": 0,
-    "recovery": None,
-}
 
 
-class DendriticClassifier(SpikingClassifier):
+class DendriticClassifier(WiredNeurons, SpikingClassifier):
     """Neurons with nonlinear dendrites and one-bit synapses, which learn by rewiring.
 
     Two classes take one neuron, which fires for `fires_for_`; more take one each. Classes weigh the same however
@@ -121,6 +114,8 @@ class DendriticClassifier(SpikingClassifier):
         Whether the reduced model is "exact", and the "correlation" of its V with Brian2's.
     stored_bits_ : float
         The information that the wiring can hold.
+    calibration_ : dict, or None until `predict_proba` or `save` needs it
+        The softmax's "sharpness", and the "held_out_accuracy" on the "trials" that it was fitted on.
     interrupted_ : bool
         Whether Ctrl-C ended the fit early.
     classes_, n_afferents_, afferent_names_, duration_, model_, dt_, input_gain_, n_iter_, n_runs_
@@ -133,24 +128,6 @@ class DendriticClassifier(SpikingClassifier):
     >>> DendriticClassifier().fit(patterns, labels).score(patterns, labels)
     1.0
     """
-
-    saved_attributes = (
-        "wiring_",
-        "branch_sign_",
-        "input_gain_",
-        "reduction_",
-        "n_runs_",
-        "train_accuracy_",
-        "interrupted_",
-        "delays_",
-        "_delay_steps",
-        "readout_window_",
-        "depression_",
-        "recovery_",
-        "fires_for_",
-    )
-
-    _delay_steps: tuple[int, ...]  # that a contact could choose from
 
     def __init__(
         self,
@@ -215,9 +192,7 @@ class DendriticClassifier(SpikingClassifier):
         label, rng, saved_state = self._check(patterns, labels, checkpoint)
         problem, wiring, threshold = self._prepare(patterns, label, rng)
         controller = self._learn(problem, wiring, threshold, rng, saved_state)
-        self._keep(controller)
-        if self.max_iter != 0 and not self.interrupted_:
-            warn_of_failure(self.train_accuracy_, label)
+        self._keep(controller, Training(clone(self), patterns, check_labels(labels, len(patterns))))
         return self
 
     def set_params(self, **params: Any) -> Self:
@@ -226,20 +201,26 @@ class DendriticClassifier(SpikingClassifier):
             params["rule"] = as_rule(params.get("rule", self.rule))
         return super().set_params(**params)
 
-    @property
-    def stored_bits_(self) -> float:
-        """log2 of the number of distinct wirings, counting neither the order of contacts nor that of like branches."""
-        return self._contacts().stored_bits(self.wiring_, self.branch_sign_)
+    def probabilities(self, decision: np.ndarray) -> np.ndarray:
+        self._calibrate_probabilities()
+        return super().probabilities(decision)
 
-    def upgrade(self) -> None:
-        """Give a neuron of the first release what it lacks. Its `classes_` ended with the one that it fires for."""
-        for name, default in _ADDED.items():
-            setattr(self, name, getattr(self, name, default))
-        if hasattr(self, "wiring_") and not hasattr(self, "delays_"):
-            self.delays_, self._delay_steps = np.zeros(self.wiring_.shape) * second, (0,)
-            self.readout_window_, self.depression_, self.recovery_ = None, 0.0, None
-            self.fires_for_ = self.classes_[1] if len(self.classes_) == 2 else None
-            self.classes_ = np.sort(self.classes_)
+    def save(self, path: StrPath) -> None:
+        """Write one .npz, without pickles, that `load` opens with no need of the model file.
+
+        The file has no trials, so the first call also makes the fits that calibrate `predict_proba`.
+        """
+        super().save(path)  # first, so that an interruption cannot cost the neuron
+        if self._calibrate_probabilities():
+            super().save(path)
+
+    def _calibrate_probabilities(self) -> bool:
+        """Whether that was still to do."""
+        if not hasattr(self, "_uncalibrated"):
+            return False
+        self.calibration_ = calibration_of(self._uncalibrated, self.progress)
+        del self._uncalibrated
+        return True
 
     def size_for(self, patterns: SpikePatterns) -> tuple[int, int]:
         """The branches of a neuron, and the contacts of a branch, in a fit of these patterns."""
@@ -255,6 +236,7 @@ class DendriticClassifier(SpikingClassifier):
         self._limits()
         depression, mean = depression_of(self.depression, self.recovery), self._wants_mean()
         label, rng = self._begin_fit(patterns, labels)
+        self.__dict__.pop("_uncalibrated", None)
         self.depression_, self.recovery_ = depression.strength, self.recovery
         self.fires_for_ = class_to_fire_for(self.classes_, self.fire_for)
         warn_of_unsuited_data(patterns, label, self.classes_, chosen=mean or self.fire_for is not None)
@@ -328,27 +310,6 @@ class DendriticClassifier(SpikingClassifier):
             n_steps = window_steps(self.readout_window, response, float(self.duration_), self._delay_steps[-1])
             self.readout_window_ = n_steps * self.dt_ if self.readout_window is None else self.readout_window
 
-    def _fires_for_first(self) -> bool:
-        return len(self.classes_) == 2 and bool(self.fires_for_ == self.classes_[0])
-
-    def _contacts(self) -> Contacts:
-        return Contacts(self.n_afferents_, self._delay_steps)
-
-    def _ideal_circuit(self) -> Circuit:
-        delays = nearest_step(seconds(self.delays_, "delays_"), float(self.dt_))
-        return self._wired(np.asarray(self.wiring_), delays)
-
-    def _wired(self, afferents: np.ndarray, delays: np.ndarray, **parts: Any) -> Circuit:
-        window = self.readout_window_
-        circuit = self._circuit_of(
-            **self._contacts().synapses(afferents, self.branch_sign_, self.input_gain_),
-            delay=delays.ravel() if len(self._delay_steps) > 1 or delays.any() else None,
-            depression=depression_of(self.depression_, self.recovery_),
-            readout=Readout(None if window is None else steps_before(window, float(self.dt_))),
-            **parts,
-        )
-        return replace(circuit, tail=circuit.tail + max(int(delays.max()) - self._delay_steps[-1], 0) * circuit.dt)
-
     def _untrained(self, wiring: np.ndarray) -> Circuit:
         never = np.full(len(wiring), np.inf)
         return self._wired(*self._contacts().parts(wiring), threshold=never).on_chip(self.mismatch)
@@ -403,13 +364,15 @@ class DendriticClassifier(SpikingClassifier):
             print(f"Resuming from {path}.", file=sys.stderr)
         return checkpoint
 
-    def _keep(self, controller: Controller | MeanController) -> None:
+    def _keep(self, controller: Controller | MeanController, training: Training) -> None:
         self.wiring_, delays = self._contacts().parts(controller.wiring)
         self.delays_, self.threshold_ = delays * self.dt_, self._with_unit(controller.threshold)
         self.history_, self.train_accuracy_ = controller.history, controller.accuracy
         self.n_iter_, self.n_runs_ = controller.iterations, controller.runs
         self.reduction_ = {"exact": controller.reduction.exact, "correlation": controller.reduction.correlation}
-        self.interrupted_ = controller.interrupted
+        self.interrupted_, self.calibration_ = controller.interrupted, None
+        if not self.interrupted_:
+            self._uncalibrated = training
         if controller.reduction.correlation < 0.7:
             warn(
                 f"The reduced model fits this neuron poorly (r = {controller.reduction.correlation:.2f}), so it learns "
@@ -417,6 +380,8 @@ class DendriticClassifier(SpikingClassifier):
             )
         if self.interrupted_:
             warn(f"Interrupted after {self.n_iter_} iterations; the best neuron so far is kept.")
+        elif self.max_iter != 0:
+            warn_of_failure(self.train_accuracy_, np.unique(training.labels, return_inverse=True)[1])
 
 
 def class_to_fire_for(classes: np.ndarray, fire_for: Any) -> Any:

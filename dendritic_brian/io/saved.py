@@ -38,6 +38,21 @@ def restore_classifier(header: Mapping[str, Any], arrays: Mapping[str, np.ndarra
     """`kinds` has, by name, the classifier and the settings objects that a file may ask for."""
     settings = {name: _unpack(value, arrays, kinds) for name, value in header["settings"].items()}
     classifier = kinds[header["kind"]](**settings)
+    return _with_fitted(classifier, header, arrays, kinds)
+
+
+def restore_for_answers(
+    neurons: Any, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], kinds: Mapping[str, type]
+) -> Any:
+    """Give `neurons` the fitted attributes, and only the settings that answering needs."""
+    for name in "backend", "threads", "mismatch", "progress":
+        setattr(neurons, name, _unpack(header["settings"][name], arrays, kinds))
+    return _with_fitted(neurons, header, arrays, kinds)
+
+
+def _with_fitted(
+    classifier: Any, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], kinds: Mapping[str, type]
+) -> Any:
     for name in (*_COMMON, *classifier.saved_attributes):
         if header["format"] == FORMAT or name in header["fitted"]:
             setattr(classifier, name, _unpack(header["fitted"][name], arrays, kinds))

@@ -151,7 +151,12 @@ class InputSpikes:
         cells = (
             patterns.spike_steps(dt).astype(np.int64) * n_trials + patterns.spike_trials()
         ) * n_afferents + patterns.spike_afferents
-        cells, counts = np.unique(cells, return_counts=True)
+        if cells.max(initial=0) < 8 * len(cells):  # dense enough for counting to beat sorting
+            counts = np.bincount(cells)
+            cells = np.flatnonzero(counts)
+            counts = counts[cells]
+        else:
+            cells, counts = np.unique(cells, return_counts=True)
         n_layers = int(counts.max(initial=1)).bit_length()
         moment, source = np.divmod(cells, n_afferents)
         if n_layers > 1:

@@ -6,25 +6,30 @@ import shutil
 import sys
 import sysconfig
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
-from brian2 import Network, SpikeMonitor, StateMonitor, prefs
+from brian2 import prefs
 from brian2.codegen.runtime.cython_rt.extension_manager import cython_extension_manager
-from brian2.devices.device import auto_target, runtime_device
+from brian2.devices.device import runtime_device
 
 from ..patterns import SpikePatterns
+from .batch import Batch
 from .circuit import Circuit, InputSpikes
 from .isolation import ONE_AT_A_TIME, isolated
-from .network import build_network
 
 # The most that one chunk holds. Together they keep a run near 300 MB.
 _DENDRITES, _SYNAPSES, _SAMPLES, _SPIKES = 100_000, 1_000_000, 10_000_000, 2_000_000
 # Below this many updates in a part of the network, NumPy is done long before Cython has compiled that part.
 _WORTH_COMPILING = 5_000_000
+_SIMPLE = (
+    6  # times as many for a linear branch on a soma without state, whose updates are cheap and whose fits run twice
+)
+_SYNAPSES_PER_STEP = 1000  # can be built in the time that Python needs to start the parts of one step
 _NOTICE = "Brian2 is compiling this model with Cython. That can take a minute; later runs reuse the result."
 
 
@@ -33,28 +38,44 @@ class RuntimeSimulator:
 
     def __init__(self, patterns: SpikePatterns) -> None:
         self._patterns = patterns
-        self._inputs: dict[int, InputSpikes] = {}
+        self._inputs: list[InputSpikes] = []
+        self._copies = 0
 
     def chunks(
         self, circuit: Circuit, n_steps: int, tell: Callable[[str], None]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """`V` and `spikes`, as in a `Recording`, for one stretch of the patterns after another."""
-        n_patterns = len(self._patterns)
+    ) -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
+        """`V` and `spikes`, as in a `Recording`, for one stretch of the patterns after another.
+
+        Brian2's global state is borrowed until the last has been taken, or the iterator is closed.
+        """
+        n_patterns, copies = len(self._patterns), self._copies or self._chunk_size(circuit, n_steps)
+        if not self._copies:
+            starts = range(0, n_patterns, copies)
+            self._inputs = [InputSpikes.of(self._patterns[start : start + copies], circuit.dt) for start in starts]
+            self._copies = copies
+        target, compiled = self._plan(circuit, n_steps)
+        with _running(target):
+            with _before_compiling(lambda: tell(_NOTICE)):
+                batch = Batch(circuit, copies, max(spikes.n_layers for spikes in self._inputs), compiled=compiled)
+            try:
+                for index, spikes in enumerate(self._inputs):
+                    V, fired = batch.present(spikes, n_steps)
+                    used = min(copies, n_patterns - index * copies)
+                    yield V[:used], fired[fired[:, 0] < used]
+            finally:
+                del batch  # so that nothing refers to the Brian2 objects when `isolated` collects them
+
+    def _chunk_size(self, circuit: Circuit, n_steps: int) -> int:
+        """Every copy has to be built and every step has an overhead, so the best size is a geometric mean."""
+        n_patterns, n_synapses = len(self._patterns), max(len(circuit.weight), circuit.n_afferents)
         load = max(
             circuit.branch_gain.size / _DENDRITES,
-            max(len(circuit.weight), circuit.n_afferents) / _SYNAPSES,
+            n_synapses / _SYNAPSES,
             circuit.n_neurons * n_steps / _SAMPLES,
             self._patterns.n_spikes / n_patterns / _SPIKES,
         )
-        size = max(1, int(1 / load))
-        target, compiled = self._plan(circuit, n_steps)
-        for start in range(0, n_patterns, size):
-            if start not in self._inputs:
-                self._inputs[start] = InputSpikes.of(self._patterns[start : start + size], circuit.dt)
-            copies = min(size, n_patterns - start)
-            with _before_compiling(lambda: tell(_NOTICE)):
-                V, spikes, _ = run_batch(circuit, self._inputs[start], copies, n_steps, target, compiled=compiled)
-            yield V, spikes
+        size = max(1, int(min(1 / load, sqrt(n_patterns * n_steps * _SYNAPSES_PER_STEP / n_synapses))))
+        return ceil(n_patterns / ceil(n_patterns / size))
 
     def _plan(self, circuit: Circuit, n_steps: int) -> tuple[str, list[str]]:
         """Brian2's code generation target, which is the user's if they chose one, and the parts to compile besides.
@@ -73,7 +94,8 @@ class RuntimeSimulator:
         if circuit.has_axons:
             updates["delay_lines"] = updates["synapses"] * circuit.most_axons / len(circuit.weight)
             updates["axons"] = len(self._patterns) * circuit.most_axons * n_steps
-        busy = [part for part, count in updates.items() if count >= _WORTH_COMPILING]
+        simple = circuit.model.dendrite.method == "exact" and not circuit.model.soma.variables
+        busy = [part for part, count in updates.items() if count >= _WORTH_COMPILING * (_SIMPLE if simple else 1)]
         if busy and not has_compiler():
             _warn_of_no_compiler()
             return "numpy", []
@@ -81,43 +103,21 @@ class RuntimeSimulator:
 
 
 def run_batch(
-    circuit: Circuit,
-    spikes: InputSpikes,
-    copies: int,
-    n_steps: int,
-    target: str,
-    watch: Sequence[str] = (),
-    compiled: Sequence[str] = (),
+    circuit: Circuit, spikes: InputSpikes, copies: int, n_steps: int, target: str, watch: Sequence[str] = ()
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """One Brian2 run: V, the somata's spikes, and the variables in `watch` on the first branch of every neuron.
+    """One Brian2 run: V, the somata's spikes, and the variables in `watch` on the first branch of every neuron."""
+    with _running(target):
+        batch = Batch(circuit, copies, spikes.n_layers, watch)
+        try:
+            return *batch.present(spikes, n_steps), batch.watched()
+        finally:
+            del batch
 
-    The parts of the `NeuronNetwork` named in `compiled` run on Cython, if it works here, and the rest on `target`.
-    """
+
+@contextmanager
+def _running(target: str) -> Iterator[None]:
     with isolated(runtime_device, {"codegen.target": target}), np.errstate(all="ignore"):
-        return _run_network(circuit, spikes, copies, n_steps, watch, compiled)
-
-
-def _run_network(
-    circuit: Circuit, spikes: InputSpikes, copies: int, n_steps: int, watch: Sequence[str], compiled: Sequence[str]
-) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """A function of its own, so that nothing refers to the Brian2 objects when `isolated` collects them."""
-    neurons = build_network(circuit, spikes, copies, n_steps)
-    for part in compiled:
-        for runner in getattr(neurons, part).contained_objects:
-            runner.codeobj_class = auto_target()
-    voltage = StateMonitor(neurons.soma, "V", record=True, when="before_thresholds", name="soma_trace")
-    output = SpikeMonitor(neurons.soma, name="soma_spikes")
-    network = Network(neurons, voltage, output, name="neuron_network")
-    if watch:
-        first = np.arange(len(neurons.soma)) * circuit.n_branches
-        branch = StateMonitor(neurons.dendrites, watch, record=first, when="end", name="branch_trace")
-        network.add(branch)
-    network.run(neurons.duration, namespace={})
-    # Always a copy: from Brian2 2.10 on, a monitor's array is memory that is freed with the monitor.
-    V = np.array(voltage.V_, order="C").reshape(copies, circuit.n_neurons, n_steps)
-    fired = np.column_stack([*np.divmod(output.i[:], circuit.n_neurons), np.rint(output.t_[:] / circuit.dt)])
-    traces = {name: np.array(getattr(branch, f"{name}_"), dtype=np.float64) for name in watch}
-    return V, fired.astype(np.int64), traces
+        yield
 
 
 def has_compiler() -> bool:

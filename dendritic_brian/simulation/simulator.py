@@ -1,7 +1,8 @@
 """The one way in to a Brian2 simulation, whatever the backend."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..patterns import SpikePatterns
 from .circuit import Circuit, Recording
 from .readout import peak_of
 from .runtime import RuntimeSimulator
-from .standalone import StandaloneSimulator
 
 BACKENDS = ("runtime", "standalone")
 DIVERGED = 1e30  # no V in any unit is this large
@@ -24,7 +24,7 @@ DIVERGENCE_ADVICE = 'Check the signs in the equations, lower dt, or try method =
 class _Backend(Protocol):
     def chunks(
         self, circuit: Circuit, n_steps: int, tell: Callable[[str], None]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]: ...
+    ) -> Generator[tuple[np.ndarray, np.ndarray], None, None]: ...
 
 
 class Simulator:
@@ -41,6 +41,8 @@ class Simulator:
         self._told = False
         self._backend: _Backend = RuntimeSimulator(patterns)
         if backend == "standalone":
+            from .standalone import StandaloneSimulator
+
             self._backend = StandaloneSimulator(patterns, whole_number(threads, "threads"))
 
     def run(self, circuit: Circuit, *, traces: bool = True, progress: bool = False) -> Recording:
@@ -56,8 +58,11 @@ class Simulator:
                 self._told = True
                 tqdm.write(message, file=sys.stderr)
 
-        with progress_bar(progress, total=len(ends), desc="Simulating", unit="trial") as bar:
-            for V, spikes in self._backend.chunks(circuit, n_steps, tell):
+        with (
+            progress_bar(progress, total=len(ends), desc="Simulating", unit="trial") as bar,
+            closing(self._backend.chunks(circuit, n_steps, tell)) as chunks,
+        ):
+            for V, spikes in chunks:
                 if not np.abs(V).max() < DIVERGED:
                     raise InputError(f"The model diverges: V grows without bound. {DIVERGENCE_ADVICE}")
                 part = slice(start, start + len(V))

@@ -11,7 +11,7 @@ import shlex
 import shutil
 import subprocess
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -46,7 +46,7 @@ class StandaloneSimulator:
 
     def chunks(
         self, circuit: Circuit, n_steps: int, tell: Callable[[str], None]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    ) -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
         """`V` and `spikes`, as in a `Recording`, for one stretch of the patterns after another."""
         program, arguments = _program(_Layout.of(circuit), self._threads, tell), _run_arguments(circuit)
         load = max(

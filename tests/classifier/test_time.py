@@ -11,6 +11,8 @@ from closed_form import noisy_templates, poisson_patterns, sequences, voltage_in
 
 import dendritic_brian as db
 from dendritic_brian.learning import checkpoint, controller, mean_controller, mean_search
+from dendritic_brian.loading import load_to_answer
+from dendritic_brian.simulation import runtime
 
 PATTERNS, LABELS = poisson_patterns(0, spikes=4.0), np.arange(12) % 3
 CHIP = db.Mismatch(gain=0.2, efficacy=0.2, dead=0.1)
@@ -55,10 +57,21 @@ def test_a_trial_has_the_same_answer_alone_as_in_any_batch(neuron, seed):
         np.testing.assert_allclose(neuron.decision_function(patterns[chosen]), together[chosen], rtol=0, atol=1e-12)
 
 
+def test_chunks_of_trials_leave_nothing_for_the_next(neuron, monkeypatch):
+    together = neuron.simulate(PATTERNS)
+    monkeypatch.setattr(runtime, "_DENDRITES", 5 * 12)
+    chunked = neuron.simulate(PATTERNS)
+    np.testing.assert_array_equal(chunked.V, together.V)
+    np.testing.assert_array_equal(chunked.spike_time, together.spike_time)
+
+
 def test_a_saved_neuron_keeps_its_timing(neuron, tmp_path):
     neuron.save(tmp_path / "neuron.npz")
     loaded = db.load(tmp_path / "neuron.npz")
     np.testing.assert_array_equal(loaded.decision_function(PATTERNS), neuron.decision_function(PATTERNS))
+    np.testing.assert_array_equal(
+        load_to_answer(tmp_path / "neuron.npz").predict_proba(PATTERNS), neuron.predict_proba(PATTERNS)
+    )
     assert (loaded.stored_bits_, loaded.readout_window_) == (neuron.stored_bits_, neuron.readout_window_)
 
 
@@ -77,10 +90,8 @@ def test_the_exported_program_gives_pythons_answers(neuron, tmp_path):
 
 @pytest.mark.slow
 def test_both_backends_learn_the_same_wiring():
-    runtime, standalone = (
-        small(**SETTINGS["mean"], backend=b).fit(PATTERNS, LABELS) for b in ("runtime", "standalone")
-    )
-    np.testing.assert_array_equal(runtime.delays_, standalone.delays_)
+    first, second = (small(**SETTINGS["mean"], backend=b).fit(PATTERNS, LABELS) for b in ("runtime", "standalone"))
+    np.testing.assert_array_equal(first.delays_, second.delays_)
 
 
 def test_the_network_integrates_and_fires_by_itself(monkeypatch):

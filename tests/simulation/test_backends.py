@@ -22,7 +22,8 @@ def record(target, circuit, patterns):
     prefs.codegen.target = before if target == "standalone" else target
     try:
         # The dendrites are then compiled, and the somata and synapses, unless they have as much to do, are not.
-        with patch.object(runtime, "_WORTH_COMPILING", len(patterns) * circuit.branch_gain.size * circuit.n_steps()):
+        updates = len(patterns) * circuit.branch_gain.size * circuit.n_steps()
+        with patch.multiple(runtime, _WORTH_COMPILING=updates, _SIMPLE=1):
             return Simulator(patterns, "standalone" if target == "standalone" else "runtime").run(circuit)
     finally:
         prefs.codegen.target = before
