@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, have_same_dimensions, second
 
-from ..errors import InputError
+from ..errors import InputError, spare_brian_the_blame
+
+spare_brian_the_blame()  # here, because whatever imports Brian2 also imports these checks
 
 MAX_AFFERENTS = 1_000_000
 MAX_STEPS = 1_000_000

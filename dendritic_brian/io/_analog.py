@@ -8,16 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ._arrays import SUFFIXES, arranged, axis_order, open_arrays
+from ._arrays import SUFFIXES, open_arrays
+from ._axes import arranged, axis_order, check_sizes, inferred_axes, remark_on_step, stated_axes, time_axis
 from ._ids import number_afferents, order_trials
-from ._names import listing, named, rank, words
+from ._names import is_row_number, listing, named, rank
 from ._options import Options, option
-from ._recording import Recording, Trials
+from ._recording import Recording
 from ._table import Table
-from .readers import read_labels
+from ._trial_lists import read_labels
+from ._trials import Trials
 
 _INTERVAL = option("sample_interval", "25*ms")
-_ROW_NUMBERS = ("", "index", "unnamed 0")
+_AXES = ("trials", "channels", "samples")
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,15 @@ def read_analog(
         options = replace(options, label_column="", label_variable="")
     reader = _from_arrays if path.suffix.lower() in SUFFIXES else _from_table
     analog = reader(path, options, channels, interval, fallback)
-    if listed is None:
-        return analog
-    # As a recording without spikes, the trials are matched with their labels in the usual way.
-    trials = Recording(path, np.empty(0), np.empty(0), 1, trials=analog.trials).described_by(listed, source).trials
-    return replace(analog, trials=trials or analog.trials)
+    if listed is not None:
+        # As a recording without spikes, the trials are matched with their labels in the usual way.
+        recording = Recording(path, np.empty(0), np.empty(0), 1, trials=analog.trials)
+        analog = replace(analog, trials=recording.described_by(listed, source).listed)
+    if options.group_column and analog.trials.groups is None:
+        raise InputError(
+            f"{path} has no column or variable {options.group_column!r}. Correct {option('group_column')}."
+        )
+    return analog
 
 
 def _from_arrays(
@@ -52,10 +58,12 @@ def _from_arrays(
         name = arrays.main(options.variable, cells=True)
         data = arrays.read(name)
         if data.dtype.kind == "O":
-            signals = [np.asarray(cell) for cell in data.flat]
+            signals = [np.asarray(cell) for cell in data.ravel(order="F")]
             if any(signal.ndim != 2 for signal in signals):
                 raise InputError(f"Each cell of {name!r} in {path} must be a matrix (samples, channels).")
-            order = axis_order(options.axes or "samples,channels", ("channels", "samples"), signals[0].shape)
+            order = axis_order(options.axes or "samples,channels", _AXES, signals[0].shape)
+            if "trials" in order:
+                raise InputError(f"Each cell of {name!r} in {path} is a trial. Leave trials out of {option('axes')}.")
             signals = [arranged(signal, order, ("samples", "channels")) for signal in signals]
         else:
             if options.axes is None and data.ndim != 3:
@@ -63,26 +71,85 @@ def _from_arrays(
                     f"{name!r} in {path} has the shape {data.shape}, not (trials, samples, channels). "
                     f"Name its axes, as in {option('axes', repr('trials,samples'))}."
                 )
-            order = axis_order(options.axes or "trials,samples,channels", ("trials", "channels", "samples"), data.shape)
+            axes = options.axes or stated_axes(arrays, name, data.shape, _AXES)
+            order = axis_order(axes or inferred_axes(arrays, name, data.shape, _AXES, 1), _AXES, data.shape)
+            check_sizes(arrays, name, data.shape, order, _AXES, told=options.axes is not None)
             signals = list(arranged(data, order, ("trials", "samples", "channels")))
         if not signals or len({signal.shape[1] for signal in signals}) > 1:
             raise InputError(f"{name!r} in {path} must hold trials with the same channels. Check {option('axes')}.")
-        labels = arrays.labels(options.label_variable, len(signals))
+        labels = arrays.labels(options.label_variable, len(signals), options.group_column, used=[name])
         if labels is not None and len(labels) != len(signals):
             raise InputError(
                 f"{path} has {len(labels)} labels, but {name!r} of shape {data.shape} was read as {len(signals)} "
                 f"trials. Give the order of its axes, as in {option('axes', repr('samples,channels,trials'))}."
             )
         try:
-            interval = arrays.time_axis(len(signals[0]), interval, options, _INTERVAL)[1]
+            interval = time_axis(
+                arrays, max(map(len, signals)), len(signals), interval, options, _INTERVAL, rates=True
+            )[1]
         except InputError:
             if fallback is None:
                 raise
             interval = fallback
-    names = [f"ch{index}" for index in range(signals[0].shape[1])]
-    chosen = _select(names, channels and [f"ch{each}" if each.isdigit() else each for each in channels], path)
-    trials = Trials(len(signals), labels=labels)
-    return Analog([signal[:, chosen] for signal in signals], [names[i] for i in chosen], interval, trials)
+        count, width = len(signals), signals[0].shape[1]
+        trials = Trials(
+            count, arrays.ids("trial", count, name), labels, groups=arrays.groups(options.group_column, count)
+        )
+        own = arrays.ids("afferent", width, name)
+    names = [f"ch{index}" for index in range(width)]
+    channels = channels and [f"ch{each}" if each.isdigit() else each for each in channels]
+    # An encoder that knows the channels by their positions still finds them.
+    if own is not None and own.dtype.kind == "U" and not (channels and set(channels) <= set(names) - set(own.tolist())):
+        names = own.tolist()
+    chosen = _select(names, channels, path)
+    signals, names = [_unpadded(signal[:, chosen]) for signal in signals], [names[index] for index in chosen]
+    if not channels and (steady := [names[index] for index in np.flatnonzero(_is_steady(signals))]):
+        _warn_of_steady(steady, path)
+    return Analog(signals, names, interval, trials)
+
+
+def _unpadded(signal: np.ndarray) -> np.ndarray:
+    """Without the NaN that fills a shorter trial up."""
+    filled = np.flatnonzero((signal == signal).any(axis=1))
+    return signal[: filled[-1] + 1] if len(filled) else signal
+
+
+def _is_steady(signals: list[np.ndarray]) -> np.ndarray:
+    """The channels that differ between trials but never within one. They describe the trial, as its label does."""
+    if max(map(len, signals)) < 2 or not all(map(len, signals)):
+        return np.zeros(signals[0].shape[1], dtype=bool)
+    firsts = np.array([signal[0] for signal in signals])
+    return np.all([(signal == signal[0]).all(axis=0) for signal in signals], axis=0) & (firsts != firsts[0]).any(axis=0)
+
+
+def _warn_of_steady(names: list[str], path: Path) -> None:
+    warnings.warn(
+        f"{listing(names)} in {path} is constant within every trial, and may give the label away. List the true "
+        f"channels with {option('channels')}.",
+        stacklevel=2,
+    )
+
+
+def _signals_only(analog: Analog, path: Path) -> Analog:
+    """Without the columns of a table that are ids or clocks, through which the label could leak."""
+    names, signals = analog.channel_names, analog.signals
+    steady = _is_steady(signals)
+    for index, name in enumerate(names):
+        if any(rank(name, role) in (0, 1) for role in ("label", "trial", "session", "time", "sample")):
+            steps = np.concatenate([np.diff(signal[:, index]) for signal in signals])
+            steady[index] |= steps.size > 0 and ((steps == 0).all() or (steps > 0).all())
+    left = [names[index] for index in np.flatnonzero(steady)]
+    if steady.all():
+        _warn_of_steady(left, path)
+    elif left:
+        warnings.warn(
+            f"Left out {listing(left)} of {path}: what is constant within trials or only counts time is no signal, "
+            f"and could give the label away. To encode it, list all channels with {option('channels')}.",
+            stacklevel=2,
+        )
+        kept = [name for name, drop in zip(names, steady, strict=True) if not drop]
+        return replace(analog, signals=[signal[:, ~steady] for signal in signals], channel_names=kept)
+    return analog
 
 
 def _from_table(
@@ -104,10 +171,10 @@ def _from_table(
     elif channels:
         columns = _select(names, channels, path)
     else:
-        taken = {*trial_columns, *label_columns, *clock, *counters}
+        taken = {*trial_columns, *label_columns, *clock, *counters, *table.group_columns}
         if options.label_column == "":
             taken |= {column for column, name in enumerate(names) if rank(name, "label") in (0, 1)}
-        columns = [c for c, name in enumerate(names) if c not in taken and " ".join(words(name)) not in _ROW_NUMBERS]
+        columns = [c for c, name in enumerate(names) if c not in taken and not is_row_number(name)]
         if notes := [column for column in columns if table.is_text(column)]:
             skipped = listing([names[column] for column in notes])
             warnings.warn(f"Skipped {skipped} in {path}, as it does not begin with numbers.", stacklevel=2)
@@ -116,12 +183,20 @@ def _from_table(
             raise InputError(f"{path} has no channel among its columns {listing(names)}. Add a column for each.")
     sorter = (clock or counters)[:1]
     try:
-        table.load([*columns, *sorter], [*trial_columns, *label_columns, *(keys if stacked else [])])
+        table.load(
+            [*columns, *sorter], [*trial_columns, *label_columns, *(keys if stacked else [])], table.group_columns
+        )
     except InputError as error:
         hint = f" If it is no channel, list those with {option('channels')}." if "plain number" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
     trial, ids = order_trials(table.ids(trial_columns))
-    trials = Trials(len(ids), ids, table.labels(label_columns, trial, ids))
+    trials = Trials(
+        len(ids),
+        ids,
+        table.labels(label_columns, trial, ids),
+        groups=table.groups(trial, ids),
+        id_name=table.title(trial_columns),
+    )
     moment = table.numbers(sorter[0]) if sorter else np.arange(table.n_rows)
     values = np.column_stack([table.numbers(column) for column in columns])
     names = [names[column] for column in columns]
@@ -135,10 +210,14 @@ def _from_table(
     step = _step(table, rows, trial, moment) if sorter else None
     if interval is None and clock and step and (table.stated_unit(clock[0]) or options.time_unit or not fallback):
         interval = step * table.unit(clock[0], options.time_unit)
+    stated = (step or 0) * (table.stated_unit(clock[0]) or 0) if clock else 0
+    if interval and stated and not np.isclose(stated, interval, rtol=0.02, atol=0):
+        remark_on_step(f"{table.names[clock[0]]!r} in {path}", stated, interval)
     interval = interval or fallback
     if interval is None:
         raise InputError(f"{path} has no time column, so give the time between its samples with {_INTERVAL}.")
-    return Analog(np.split(values, np.flatnonzero(np.diff(trial[rows])) + 1), names, interval, trials)
+    analog = Analog(np.split(values, np.flatnonzero(np.diff(trial[rows])) + 1), names, interval, trials)
+    return analog if channels else _signals_only(analog, path)
 
 
 def _unstacked(
@@ -151,7 +230,7 @@ def _unstacked(
         grid = np.lexsort([channel, moment, trial]).reshape(-1, len(present))
         if (channel[grid] == present).all() and not any(np.ptp(key[grid], axis=1).any() for key in (trial, moment)):
             return grid[:, 0], values[grid], list(given or (f"ch{index}" for index in present))
-    raise InputError(f"{table.path} needs a time or sample column, and one value of every channel at each time.")
+    raise InputError(f"{table.source} needs a time or sample column, and one value of every channel at each time.")
 
 
 def _step(table: Table, rows: np.ndarray, trial: np.ndarray, moment: np.ndarray) -> float | None:

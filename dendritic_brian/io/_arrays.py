@@ -1,165 +1,186 @@
 """The named arrays of NumPy, MATLAB and HDF5 files, behind one interface."""
 
-import math
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import h5py
 import numpy as np
-import scipy.io
-import scipy.sparse
 
 from .._support.checks import MAX_TRAINING_BYTES
 from ..errors import InputError
 from ._ids import array_labels
+from ._matlab import version_5_variables, version_73_variables
 from ._names import choose, listing, rank, unit_of
-from ._options import Options, agreed_unit, option
+from ._options import UNITS, option
+from ._stored import UNREADABLE, Stored
 
 SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf")
-_USUAL_NAMES = {"x", "data", "spikes", "raster", "rasters", "counts", "trials", "signals"}
-
-
-@dataclass(frozen=True)
-class Stored:
-    """An array whose size is known before it is read. The dtype of a MATLAB cell array is object."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    read: Callable[[], Any]
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def is_vector(self) -> bool:
-        return self.size == max(self.shape, default=1)
+USUAL_NAMES = {"x", "data", "spikes", "raster", "rasters", "counts", "trials", "signals"}
+PICKLED = np.dtype("V2")
+_UNIT_NAMES = ("unit", "units", "time_unit", "time_units", "timeunit", "timeunits")
 
 
 @dataclass(frozen=True)
 class Arrays:
-    path: Path
+    source: object
     variables: dict[str, Stored]
+    in_memory: bool = False
     facts: dict[str, str] = field(default_factory=dict)  # which variables have been used for what
 
     def read(self, name: str) -> np.ndarray:
         stored = self.variables[name]
         if stored.size * stored.dtype.itemsize > MAX_TRAINING_BYTES:
             raise InputError(
-                f"{name!r} in {self.path} has the shape {stored.shape}, over the limit of "
+                f"{name!r} in {self.source} has the shape {stored.shape}, over the limit of "
                 f"{MAX_TRAINING_BYTES >> 30} GiB. Use fewer trials or wider bins, or a table of spike times."
             )
-        return np.asarray(stored.read())
+        values = np.asarray(stored.read())
+        if values.dtype.kind == "O":  # cells are slow to read, and are looked at more than once
+            self.variables[name] = Stored.of(values)
+        return values
+
+    def texts(self, name: str) -> list[str]:
+        items = self.read(name).ravel().tolist()
+        return [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items]
 
     def main(self, wanted: str | None, *, cells: bool = False) -> str:
         """The name of the data: the user's choice, or the one array that has several long axes."""
         if wanted is not None:
             return self._named(wanted, "variable")
-        numeric = {name: each for name, each in self.variables.items() if each.dtype.kind in "biuf"}
+        numeric = {name: each for name, each in self.variables.items() if each.dtype.kind in "biuf" and each.size}
         found = [name for name, each in numeric.items() if len(each.shape) > 2]
         found = found or [name for name, each in numeric.items() if not each.is_vector]
         if cells:
-            lists = [name for name, each in self.variables.items() if each.dtype.kind == "O"]
-            found += [name for name in lists if all(np.ndim(cell) == 2 for cell in self.read(name).flat)]
+            lists = [name for name, each in self.variables.items() if each.dtype.kind == "O" and each.size]
+            found += [
+                name for name in lists if all(np.ndim(cell) == 2 and np.size(cell) for cell in self.read(name).flat)
+            ]
         if len(found) > 1:
-            found = [name for name in found if name.lower() in _USUAL_NAMES] or found
+            found = [name for name in found if last_part(name).lower() in USUAL_NAMES] or found
+        found = found or [name for name, each in self.variables.items() if each.dtype.names]
         if len(self.variables) == 1:
             found = list(self.variables)
         if len(found) != 1:
+            for name, stored in self.variables.items():
+                if stored.dtype in (UNREADABLE, PICKLED) and (
+                    rank(name, "time") is not None or name.lower() in USUAL_NAMES
+                ):
+                    self.read(name)  # which says why it cannot be read
             raise InputError(
-                f"{self.path} has {'several arrays' if found else 'no array'} that could hold the trials, among "
+                f"{self.source} has {'several arrays' if found else 'no array'} that could hold the trials, among "
                 f"{listing(list(self.variables))}. Name one with {option('variable')}."
             )
         return found[0]
 
+    def holds_lists(self, name: str) -> bool:
+        """Whether cells hold numbers, and not just one each."""
+        leaves = list(_leaves(self.read(name)))
+        if not all(leaf.dtype.kind in "biuf" or not leaf.size for leaf in leaves):
+            return False
+        return any(leaf.size > 1 for leaf in leaves) or rank(last_part(name), "time") is not None
+
+    def unit(self, name: str) -> float | None:
+        """The unit of time in a variable's name, or in a text such as `time_unit` beside it."""
+        if stated := unit_of(last_part(name)):
+            return stated
+        beside = name.removesuffix(last_part(name))
+        for other, stored in self.variables.items():
+            applies = other.removesuffix(last_part(other)) in (f"{name}/", beside)
+            if applies and last_part(other).lower() in _UNIT_NAMES and stored.size == 1 and stored.dtype.kind in "OSU":
+                return UNITS.get(self.texts(other)[0].strip().casefold())
+        return None
+
+    def lists_ids(self, name: str, role: str) -> bool:
+        """Whether a variable gives each trial or afferent an id of its own."""
+        stored, last = self.variables[name], last_part(name)
+        in_struct = (
+            role == "afferent"
+            and last.lower() in ("id", "name")
+            and rank(last_part(name[: -len(last) - 1]), role) in (0, 1)
+        )
+        if not (rank(last, role) in (0, 1) or in_struct) or not stored.is_vector or stored.dtype.kind not in "iufOSU":
+            return False
+        values = self.read(name).ravel().tolist()
+        if any(np.ndim(value) or (isinstance(value, float) and not value.is_integer()) for value in values):
+            return False
+        return len(set(values)) == len(values) > 1
+
+    def ids(self, role: str, count: int, data: str | None = None) -> np.ndarray | None:
+        """The ids of the trials or afferents of the variable `data`, if the file lists as many."""
+        sized = [name for name, each in self.variables.items() if each.size == count and name != data]
+        found = [name for name in sized if self.lists_ids(name, role)]
+        if not found:
+            return None
+        name = min(found, key=lambda name: (rank(last_part(name), "site") == 1 and "unit" not in name, name))
+        self.facts[f"{role} ids"] = name
+        return array_labels(self.read(name), f"{name!r} in {self.source}")
+
     def groups(self, wanted: str | None, n_trials: int) -> np.ndarray | None:
         """None if there is no such variable, since a table of labels may have it."""
-        if wanted is None or wanted not in self.variables:
+        found = [name for name in self.variables if wanted in (name, last_part(name))]
+        if not found:
             return None
-        groups = array_labels(self.read(wanted), f"{wanted!r} in {self.path}")
+        groups = array_labels(self.read(found[0]), f"{wanted!r} in {self.source}")
         if len(groups) != n_trials:
-            raise InputError(f"{self.path} has {n_trials} trials, but {wanted!r} has {len(groups)}. Give one each.")
+            raise InputError(f"{self.source} has {n_trials} trials, but {wanted!r} has {len(groups)}. Give one each.")
         return groups
 
-    def labels(self, wanted: str | None, n_trials: int, group: str | None = None) -> np.ndarray | None:
-        vectors = [name for name, each in self.variables.items() if each.is_vector and name != group]
+    def n_labels(self) -> int | None:
+        """The length of the variable that is most likely the labels."""
+        tiers = {
+            name: 1 if last_part(name).lower() == "y" else rank(last_part(name), "label") for name in self._vectors()
+        }
+        found = sorted((tier, -self.variables[name].size) for name, tier in tiers.items() if tier is not None)
+        return -found[0][1] if found else None
+
+    def labels(
+        self, wanted: str | None, n_trials: int, group: str | None = None, used: Sequence[str] = ()
+    ) -> np.ndarray | None:
+        """`used` are the variables that have another role."""
         if wanted is None:
+            vectors = [name for name in self._vectors() if name not in used and group not in (name, last_part(name))]
+            # One text such as condition = "awake" describes the file and not a trial.
+            vectors = [n for n in vectors if self.variables[n].size > 1 or n_trials == 1 or rank(n, "label") == 0]
             fitting = [name for name in vectors if self.variables[name].size == n_trials]
-            names = [_last(name) for name in vectors]
             # A doubtful name such as "type" counts only if the length is right.
-            best = choose(names, "label", self.path, "label_variable", worst=1)
-            likely = [name for name in fitting if _last(name).lower() == "y" or rank(_last(name), "label") == 2]
+            best = choose([last_part(name) for name in vectors], "label", self.source, "label_variable", worst=1)
+            likely = [name for name in fitting if last_part(name).lower() == "y" or rank(last_part(name), "label") == 2]
             wanted = vectors[best] if best is not None else likely[0] if len(likely) == 1 else ""
-            if not wanted and fitting and n_trials > 1:
-                warnings.warn(
-                    f"No labels were read from {self.path}. If {listing(fitting)} holds them, name it with "
-                    f"{option('label_variable')}.",
-                    stacklevel=2,
-                )
+            if not wanted:
+                self._remark_on_labels(fitting if n_trials > 1 else [])
         if not wanted:
             return None
         self.facts["label variable"] = wanted
-        return array_labels(self.read(self._named(wanted, "label_variable")), f"{wanted!r} in {self.path}")
+        return array_labels(self.read(self._named(wanted, "label_variable")), f"{wanted!r} in {self.source}")
 
-    def time_axis(self, length: int, given: float | None, options: Options, remedy: str) -> tuple[float, float]:
-        """The time of the first bin or sample and the step to the next: as given, or from the file's own variables."""
-        for name, stored in self.variables.items():
-            is_axis = rank(_last(name), "time") in (0, 1) and stored.is_vector and stored.size == length > 1
-            is_step = rank(_last(name), "bin_width") is not None and stored.size == 1 and given is None
-            if stored.dtype.kind not in "iuf" or not (is_axis or is_step):
-                continue
-            self.facts["time variable"] = name
-            values = self.read(name).astype(np.float64).ravel()
-            first, step = (values[0], even_step(values, f"{name!r} in {self.path}")) if is_axis else (0, values[0])
-            if given is not None:
-                return first / step * given, given
-            if not 0 < step < np.inf:
-                raise InputError(f"{name!r} in {self.path} is {step}, which is no time step. Give {remedy}.")
-            if not (unit_of(name) or options.time_unit):
-                raise InputError(
-                    f"{name!r} in {self.path} has no time unit. Give {option('time_unit', repr('ms'))}, or {remedy}."
-                )
-            unit = agreed_unit(unit_of(name), options.time_unit, f"{name!r} in {self.path}")
-            return first * unit, step * unit
-        if given is None:
-            raise InputError(f"{self.path} does not say how far apart its steps in time are. Give {remedy}.")
-        return 0.0, given
+    def _remark_on_labels(self, fitting: list[str]) -> None:
+        objects = [name for name, each in self.variables.items() if each.dtype == UNREADABLE]
+        if objects := [name for name in objects if rank(last_part(name), "label") is not None]:
+            advice = f"{objects[0]!r} is a MATLAB object, which is not read. Save it as cellstr or double."
+        elif fitting := [
+            n for n in fitting if all(rank(last_part(n), r) is None for r in ("trial", "afferent", "clock"))
+        ]:
+            advice = f"If {listing(fitting)} holds them, name it with {option('label_variable')}."
+        else:
+            return
+        warnings.warn(f"No labels were read from {self.source}. {advice}", stacklevel=2)
+
+    def _vectors(self) -> list[str]:
+        return [
+            name for name, each in self.variables.items() if each.is_vector and each.size and each.dtype != UNREADABLE
+        ]
 
     def _named(self, wanted: str, remedy: str) -> str:
         if wanted not in self.variables:
             names = listing(list(self.variables))
-            raise InputError(f"{self.path} has no variable {wanted!r}; it has {names}. Correct {option(remedy)}.")
+            raise InputError(f"{self.source} has no variable {wanted!r}; it has {names}. Correct {option(remedy)}.")
         return wanted
-
-
-def even_step(times: np.ndarray, source: str) -> float:
-    step = float(times[-1] - times[0]) / (len(times) - 1)
-    if not step > 0 or not np.allclose(np.diff(times), step, rtol=0.25, atol=0):
-        raise InputError(f"The times of {source} do not rise in even steps. Resample the data.")
-    return step
-
-
-def axis_order(axes: str, allowed: tuple[str, ...], shape: tuple[int, ...]) -> dict[str, int]:
-    """The position of each axis in text such as "trials,afferents,bins". The last of `allowed` is needed."""
-    names = [name.strip().lower().removesuffix("s") + "s" for name in axes.split(",")]
-    if len(names) != len(shape) or len(set(names)) < len(names) or not {allowed[-1]} <= set(names) <= set(allowed):
-        raise InputError(
-            f"{option('axes')} must name each axis of the shape {shape} once, from {', '.join(allowed)}, and "
-            f"include {allowed[-1]}; got {axes!r}."
-        )
-    return {name: position for position, name in enumerate(names)}
-
-
-def arranged(array: np.ndarray, order: dict[str, int], wanted: tuple[str, ...]) -> np.ndarray:
-    """The array with the wanted axes in order. One that it lacks has length 1."""
-    moved = array.transpose([order[name] for name in wanted if name in order])
-    return np.expand_dims(moved, [position for position, name in enumerate(wanted) if name not in order])
 
 
 @contextmanager
@@ -177,8 +198,7 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
             with h5py.File(path, "r") as root:
                 yield Arrays(path, dict(_hdf5_variables(root)))
         elif path.suffix.lower() == ".mat":
-            contents = scipy.io.loadmat(file).items()
-            yield Arrays(path, dict(pair for k, v in contents if k[0] != "_" for pair in _matlab_variables(k, v)))
+            yield Arrays(path, dict(version_5_variables(file)))
         else:
             raise ValueError(f"it does not start like a {path.suffix} file")
 
@@ -195,8 +215,17 @@ def damage_reported(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged or of another format ({cause}). Save or fetch it again.") from error
 
 
-def _last(name: str) -> str:
+def last_part(name: str) -> str:
+    """Without the struct or group that a variable is in."""
     return name.replace("/", ".").rpartition(".")[2]
+
+
+def _leaves(cell: Any) -> Iterator[np.ndarray]:
+    if (array := np.asarray(cell)).dtype.kind != "O":
+        yield array
+    elif array.ndim:
+        for inner in array.flat:
+            yield from _leaves(inner)
 
 
 def _npy(opener: Callable[[], IO[bytes]], path: Path) -> Stored:
@@ -204,76 +233,37 @@ def _npy(opener: Callable[[], IO[bytes]], path: Path) -> Stored:
         old = np.lib.format.read_magic(file) == (1, 0)
         shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
 
+    if dtype.hasobject:
+        problem = (
+            f"{path} holds pickled Python objects, which are not opened. Save arrays of numbers or text, such as "
+            "labels.astype(str); or load lists of times yourself, and give them to read_spikes."
+        )
+        return replace(Stored.unreadable(problem), shape=shape, dtype=PICKLED)
+
     def read() -> np.ndarray:
-        if dtype.hasobject:
-            raise InputError(
-                f"{path} holds pickled Python objects, which are not opened. Save arrays of numbers or text, "
-                "such as labels.astype(str)."
-            )
         with opener() as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
     return Stored(shape, dtype, read)
 
 
-def _matlab_variables(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
-    if scipy.sparse.issparse(value):
-        yield name, Stored(value.shape, value.dtype, value.toarray)
-    elif value.dtype.names:
-        for part in value.dtype.names if value.size == 1 else ():
-            yield from _matlab_variables(f"{name}.{part}", value[part].item())
-    else:
-        if value.dtype.kind == "O":
-            value = _cells([cell.item() if np.size(cell) == 1 else cell for cell in value.ravel(order="F")])
-        elif value.dtype.kind == "U":
-            value = np.char.rstrip(value)  # the rows of a character matrix are padded
-        yield name, Stored(value.shape, value.dtype, lambda: value)
-
-
 def _hdf5_variables(group: h5py.Group, prefix: str = "") -> Iterator[tuple[str, Stored]]:
-    """The data sets of a file. MATLAB 7.3 marks its own with a class, and stores their axes in reverse."""
+    """The data sets of a file, and the attributes that say something about time."""
     for key, node in group.items():
-        if key.startswith("#") or node is None:
+        if key.startswith("#") or not isinstance(node, h5py.Group | h5py.Dataset):
             continue
-        name, matlab = prefix + key, "MATLAB_class" in node.attrs
-        if "MATLAB_sparse" in node.attrs:
-            shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
-            yield name, Stored(shape, np.dtype(float), partial(_sparse, node, shape))
+        if "MATLAB_class" in node.attrs:
+            yield from version_73_variables(prefix + key, node)
         elif isinstance(node, h5py.Group):
-            yield from _hdf5_variables(node, name + ("." if matlab else "/"))
-        elif not matlab:
-            yield name, Stored(node.shape or (), node.dtype, partial(node.__getitem__, ()))
-        elif _matlab_class(node) == "char":
-            yield name, Stored(node.shape[-1:], np.dtype(str), partial(_matlab_value, node))
+            yield from _hdf5_variables(node, f"{prefix}{key}/")
         else:
-            yield name, Stored(node.shape[::-1], node.dtype, partial(_matlab_value, node))
+            axes = tuple(axis.label.lower() for axis in node.dims) if "DIMENSION_LABELS" in node.attrs else ()
+            yield prefix + key, Stored(node.shape or (), node.dtype, partial(node.__getitem__, ()), axes)
+            yield from _attributes(node, f"{prefix}{key}/")
+    yield from _attributes(group, prefix)
 
 
-def _matlab_class(node: h5py.Dataset) -> str:
-    kind = node.attrs.get("MATLAB_class", "")
-    return kind.decode() if isinstance(kind, bytes) else str(kind)
-
-
-def _matlab_value(node: h5py.Dataset) -> np.ndarray:
-    if node.attrs.get("MATLAB_object_decode"):
-        raise InputError(f"{node.name[1:]!r} is a MATLAB {_matlab_class(node)} object. Save it as cellstr or double.")
-    if node.attrs.get("MATLAB_empty"):
-        return np.zeros((0, 0))
-    if _matlab_class(node) == "char":
-        return np.array([row.astype("<u2").tobytes().decode("utf-16-le").rstrip() for row in node[()].T])
-    if _matlab_class(node) == "cell":
-        values = [_matlab_value(node.file[reference]) for reference in node[()].ravel()]
-        return _cells([value.item() if value.size == 1 else value for value in values])
-    return node[()].T
-
-
-def _sparse(node: h5py.Group, shape: tuple[int, int]) -> np.ndarray:
-    if "data" not in node:
-        return np.zeros(shape)
-    matrix = scipy.sparse.csc_array((node["data"][()], node["ir"][()], node["jc"][()]), shape)
-    matrix.check_format()
-    return matrix.toarray()
-
-
-def _cells(items: list[Any]) -> np.ndarray:
-    return np.fromiter(items, dtype=object, count=len(items))
+def _attributes(node: h5py.Group | h5py.Dataset, prefix: str) -> Iterator[tuple[str, Stored]]:
+    for key in node.attrs:
+        if key.lower() in _UNIT_NAMES or rank(key, "bin_width") is not None or rank(key, "rate") is not None:
+            yield prefix + key, Stored.of(np.asarray(node.attrs[key]))

@@ -44,6 +44,15 @@ def recode(codes: np.ndarray, new: Any) -> np.ndarray:
     return table.astype(np.int16 if table.max() < 2**15 else np.int32)[codes]
 
 
+def per_key(codes: np.ndarray, key: np.ndarray, n_keys: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first code of each trial or afferent, and the rows that have another. A code of -1 is an empty cell."""
+    filled = codes >= 0
+    rows = slice(None) if filled.all() else filled
+    first = np.full(n_keys, -1, dtype=codes.dtype)
+    first[key[rows][::-1]] = codes[rows][::-1]
+    return first, filled & (codes != first[key])
+
+
 def order_trials(ids: Coded) -> tuple[np.ndarray, np.ndarray]:
     """The trial number of each row, and the trials' ids: in numeric order if all are whole, else as they came."""
     if not ids.numeric:

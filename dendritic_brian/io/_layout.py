@@ -6,10 +6,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 from ..errors import InputError
-from ._names import listing, unit_of, words
+from ._names import is_plural_time, listing, rank, unit_of, words
 from ._options import option
 from ._text import MISSING, is_number, trimmed
 
@@ -31,13 +30,15 @@ class Layout:
 
 
 def find_layout(
-    data: bytes, path: Path, recognise: Callable[[list[str]], int], header: str | None, lone: str | None
+    data: bytes, path: object, recognise: Callable[[list[str]], int], header: str | None, lone: str | None
 ) -> Layout:
     """`recognise` counts the wanted columns among some names. `header` has the names where the file has none.
 
     If the file may be a bare list of values, `lone` is what to call them.
     """
     lines = [match[0].decode() for match in islice(re.finditer(rb"[^\n]*\n|[^\n]+", data), _HEAD_LINES)]
+    if header is not None and not any(trimmed(line) and not _is_comment(line) for line in lines):
+        return Layout(",", header.split(","), 1, memoryview(b""), [])
     if not any(map(trimmed, lines)):
         raise InputError(f"{path} is empty.")
     if header is not None:
@@ -59,16 +60,24 @@ def find_layout(
 
 
 def _bare_list(lines: list[str], name: str, recognise: Callable[[list[str]], int]) -> _Header | None:
-    """One value a line. The first line is a heading if it is text above numbers, and a value if it comes again."""
+    """One value a line. The first line is a heading if it is named like one, or is text above numbers."""
     rows = [index for index, line in enumerate(lines) if trimmed(line) and not _is_comment(line)]
-    cells = [trimmed(lines[index]) for index in rows]
+    cells = [
+        trimmed(re.sub(r'^"(.*)"$', lambda match: re.sub("[,;\t|]", " ", match[1]), trimmed(lines[i]))) for i in rows
+    ]
     notes = [trimmed(line).lstrip("#%/ ") for line in lines if _is_comment(line)]
-    if not cells or re.search("[,;\t|]", "".join(cells)) or any(recognise([text]) for text in cells[:1] + notes):
+    if not cells or re.search("[,;\t|]", "".join(cells)):
+        return None
+    # Classes may be called "target" or "object", but then they come again.
+    is_class = name == "label" and cells[0] in cells[1:] and rank(cells[0], "label") != 0
+    if any(recognise([text]) for text in notes + cells[: not is_class]):
         return None
     numeric = [is_number(cell) or cell in MISSING for cell in cells]
-    if all(numeric) or (cells[0] in cells[1:] and not any(numeric)):
+    if all(numeric) or is_class:
         return "\t", [name], rows[0]
-    return ("\t", [name], rows[1]) if name == "label" and numeric[1:] and all(numeric[1:]) else None
+    if name != "label" or any(recognise(cell.split()) > 1 or rank(cell, "label") == 0 for cell in cells):
+        return None  # a table below a title, or one with spaces between its cells
+    return "\t", [name], rows[1] if numeric[1:] and all(numeric[1:]) else rows[0]
 
 
 def _find_header(lines: list[str], recognise: Callable[[list[str]], int]) -> _Header | None:
@@ -105,13 +114,14 @@ def _find_header(lines: list[str], recognise: Callable[[list[str]], int]) -> _He
     return None
 
 
-def _fit(lines: list[str], path: Path, header: str) -> _Header:
+def _fit(lines: list[str], path: object, header: str) -> _Header:
     """The first row with as many cells as the user named."""
     names = [trimmed(name) for name in header.split(",")]
     for index, line in enumerate(lines):
         for delimiter in "\t" if len(names) == 1 else "\t;|, ":
             row = _record([line], delimiter)[0]
-            if not _is_comment(line) and _filled(row) <= len(names) <= len(row) and any(map(is_number, row)):
+            fits = len(names) <= len(row) and (_filled(row) <= len(names) or is_plural_time(names[-1]))
+            if not _is_comment(line) and fits and any(map(is_number, row)):
                 skipped = [line for line in lines[:index] if re.match(r"\s*\d", line)]
                 if not skipped:
                     return delimiter, names, index
@@ -159,7 +169,7 @@ def _has_row_names(sample: list[list[str]], width: int, delimiter: str, lines: l
     return distinct and (lines[0].startswith('"') or (delimiter != "," and sample[0][0] == "1"))
 
 
-def _without_comments(body: bytes, delimiter: str, width: int, path: Path) -> bytes:
+def _without_comments(body: bytes, delimiter: str, width: int, path: object) -> bytes:
     marks = [mark.encode() for mark in _COMMENTS if mark[0].encode() in body]
     comment = rb"^ *(?:" + b"|".join(marks) + rb")" + _FAULTS.encode() + rb"[^\r\n]*"
     if not marks or not re.search(comment, body, re.MULTILINE):
@@ -185,7 +195,7 @@ def _without_comments(body: bytes, delimiter: str, width: int, path: Path) -> by
     return body
 
 
-def _end_of_rows(body: bytes, offset: int, delimiter: str, sample: list[list[str]], path: Path) -> int:
+def _end_of_rows(body: bytes, offset: int, delimiter: str, sample: list[list[str]], path: object) -> int:
     """Where the notes and totals below the table begin. They are skipped with a warning."""
     numbered = bool(sample) and (is_number(sample[0][0]) or not sample[0][0])
     end = len(body)

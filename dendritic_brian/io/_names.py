@@ -35,6 +35,23 @@ _TIERS = {
     "sample": ("sample", "step timestep frame", ""),
     "value": ("value", "", ""),
     "bin_width": ("binwidth", "binsize dt sampleinterval", ""),
+    "clock": ("time", "timestamp t ts timeaxis timevector tvec bintime bincenter bincentre binedge edge timebin", ""),
+    "rate": ("samplerate samplingrate", "fs srate sfreq samplingfrequency samplingfreq", ""),
+    "count": ("count spikecount nspike numspike numberofspike", "spike fired spiked isspike hasspike n", ""),
+    "quality": ("quality unitquality clusterquality sortingquality", "clustergroup kslabel", "group label"),
+    # What an afferent's or a trial's number may be counted within.
+    "site": (
+        "tetrode tt shank probe array area region brainarea brainregion population pop layer nucleus hemisphere "
+        "bundle electrodegroup channelgroup chip core",
+        "electrode channel ch chan wire site sensor finger polarity pol p x y celltype neurontype unit cluster",
+        "",
+    ),
+    "session": (
+        "session sess block run day date subject subj animal mouse rat monkey participant patient speaker recording "
+        "experiment exp file dataset split",
+        "",
+        "",
+    ),
 }
 _ROLES = {role: [set(tier.split()) for tier in tiers] for role, tiers in _TIERS.items()}
 _SUFFIX = re.compile(r"(?<=.)(id|idx|index|no|nr|num|number|name)s?$")
@@ -53,12 +70,26 @@ def rank(name: str, role: str) -> int | None:
     stem, unit = _split(name)
     if unit and not stem and role in ("time", "onset"):
         return 2
-    if unit and role in ("trial", "afferent", "label"):
+    if unit and role in ("trial", "afferent", "label", "count", "site", "session"):
         return None
     forms = {stem, stem.removesuffix("s"), stem.removesuffix("es")} if len(stem) > 2 else {stem}
-    if role in ("trial", "afferent", "label", "sample"):
+    if role in ("trial", "afferent", "label", "sample", "site", "session"):
         forms.add(_SUFFIX.sub("", stem))
     return next((tier for tier, names in enumerate(_ROLES[role]) if forms & names), None)
+
+
+def is_id(name: str) -> bool:
+    """Whether a column of a list of trials is named like their id."""
+    stem = "".join(words(name))
+    return stem in ("id", "name", "path") or rank(name, "trial") is not None or _SUFFIX.sub("", stem) == "file"
+
+
+def is_row_number(name: str) -> bool:
+    return " ".join(words(name)) in ("", "index", "unnamed 0")
+
+
+def is_plural_time(name: str) -> bool:
+    return rank(name, "time") is not None and _split(name)[0].endswith(("times", "stamps", "spikes"))
 
 
 def named(names: Sequence[str], wanted: str) -> list[int]:
@@ -80,6 +111,9 @@ def choose(names: Sequence[str], role: str, source: object, remedy: str, worst: 
         if len(found) > 1:
             rivals = " and ".join(repr(names[index]) for index in found)
             how = f"Choose with {option(remedy, repr(names[found[0]]))}." if remedy else "Rename all but one."
+            if remedy in ("trial_column", "afferent_column"):
+                both = "+".join(names[index] for index in found)
+                how = f"Join them with {option(remedy, repr(both))}, or choose one."
             raise InputError(f"In {source}, {rivals} could each be the {role}. {how}")
         if found:
             return found[0]

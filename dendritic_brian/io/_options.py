@@ -1,9 +1,11 @@
 """The options of the readers, and how an error names one."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,9 @@ class Options:
     label_column: str | None = None
     onset_column: str | None = None
     group_column: str | None = None
+    count_column: str | None = None
+    keep_units: tuple[str, ...] | None = None
+    untrusted: str | None = None
     header: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -48,6 +53,8 @@ class Options:
     label_variable: str | None = None
     bin_width: float | None = None
     axes: str | None = None
+    in_folder: bool = False  # where a file is one trial unless it says otherwise
+    one_of_many: bool = False  # the file is joined with others, so it may be one trial, and may have no spikes
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -59,6 +66,8 @@ class Options:
             "n_afferents": whole_number,
             "duration": time_span,
             "bin_width": time_span,
+            "keep_units": _unit_list,
+            "untrusted": lambda choice, name: one_of(choice, option(name), ("drop", "keep")),
             "decimal": lambda mark, name: one_of(mark, option(name), (".", ",")),
         }
         given = {name: value for name, value in given.items() if value is not None}
@@ -75,6 +84,19 @@ def option(name: str, value: str = "", typed: str = "") -> str:
 
 
 WINDOW = option("window", "(-100*ms, 400*ms)", "-100ms 400ms")
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def existing_file(path: Any) -> Path:
+    if not is_path(path):
+        raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"{file} is a folder; give a file in it." if file.is_dir() else f"There is no file {file}.")
+    return file
 
 
 def parse_time(text: str, name: str, *, rates: bool = False) -> float:
@@ -125,3 +147,10 @@ def agreed_unit(stated: float | None, given: float | None, source: str, name: st
     if size is None:
         raise InputError(f"{source} has no time unit. Give {option(name, repr('ms'))}, or s, us or a rate like 30kHz.")
     return size
+
+
+def _unit_list(units: Any, name: str) -> tuple[str, ...]:
+    items = units.split(",") if isinstance(units, str) else np.ravel(np.array(units, dtype=object)).tolist()
+    if not items or any(isinstance(item, bool) or not str(item).strip() for item in items):
+        raise InputError(f"{option(name)} lists ids or qualities, such as '3,17' or 'good'; got {units!r}.")
+    return tuple(dict.fromkeys(str(item).strip() for item in items))

@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from .._support.progress import passing
 from ..errors import InputError
 from ._ids import Coded, recode
 from ._layout import Layout
@@ -30,15 +29,14 @@ class Columns(NamedTuple):
     text: dict[int, Coded]
 
 
-def parse(layout: Layout, path: Path, numeric: Sequence[int], text: Sequence[int], mark: str) -> Columns | None:
+def parse(layout: Layout, path: object, numeric: Sequence[int], text: Sequence[int], mark: str) -> Columns | None:
     """The wanted columns, with an entry for each line of the body. None if a numeric cell needs a closer look."""
     parse_piece = partial(_parse_piece, layout=layout, numeric=numeric, text=text, mark=mark)
     pieces = list(_pieces(layout.body))
     try:
         try:
             with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
-                results = pool.map(parse_piece, pieces)
-                parts = list(tqdm(results, desc="Reading", total=len(pieces), unit="piece", delay=3, leave=False))
+                parts = list(passing(pool.map(parse_piece, pieces), len(pieces), "Reading", "piece"))
         except pd.errors.ParserError:  # a piece may have ended at a line break inside quotes
             parts = [parse_piece(layout.body)]
     except pd.errors.ParserError as error:

@@ -7,32 +7,16 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, second
 
-from .._support.checks import TIMESTAMP_HINT, check_size, seconds
+from .._support.checks import TIMESTAMP_HINT, check_size
 from ..errors import InputError
 from ..patterns import SpikePatterns, concatenated_ranges
+from ..patterns.names import places
+from ._names import listing
 from ._options import WINDOW, option
+from ._remarks import remark_on_cut, remark_on_limits
+from ._trials import FILE, Trials
 
 MAX_TRIAL_SECONDS = 86_400.0
-
-
-@dataclass(frozen=True)
-class Trials:
-    """A list of trials, with whatever is known about them. Times are in seconds."""
-
-    count: int
-    ids: np.ndarray | None = None
-    labels: np.ndarray | None = None
-    onsets: np.ndarray | None = None
-    stops: np.ndarray | None = None
-    groups: np.ndarray | None = None
-    facts: dict[str, str] = field(default_factory=dict)  # as in a Recording
-
-    @classmethod
-    def at(cls, onsets: Any) -> "Trials":
-        times = np.atleast_1d(seconds(onsets, "onsets"))
-        if times.ndim != 1 or not times.size or not np.isfinite(times).all():
-            raise InputError(f"onsets must be a flat list of finite times, one per trial; got {onsets}.")
-        return cls(len(times), onsets=times)
 
 
 @dataclass(frozen=True)
@@ -48,37 +32,95 @@ class Recording:
     trials: Trials | None = None
     duration: float | None = None
     facts: dict[str, str] = field(default_factory=dict)  # what of the source was used, in words
+    ordered: bool = False  # as `SpikePatterns.afferents_ordered`
+    # What the source says about itself, which holds until it is cut:
+    limits: tuple[Any, Any] | None = None  # from and until when it recorded, in all or in each trial
+    quality: tuple[str, ...] | None = None  # of each afferent
+    observed: dict[int, np.ndarray] = field(default_factory=dict)  # the intervals (n, 2) of afferents that have some
+    invalid: np.ndarray | None = None  # intervals (n, 2)
+
+    @property
+    def listed(self) -> Trials:
+        return self.trials or Trials(1)
+
+    def as_one_trial(self) -> "Recording":
+        return replace(self, trial=np.zeros(len(self.time), dtype=np.int8), trials=self.listed)
 
     def described_by(self, listed: Trials, source: object) -> "Recording":
         """With the onsets or labels of another list, matched by id where both have ids and otherwise in order."""
         own, trial = self.trials, self.trial
         if own is None or (trial is None and listed.onsets is not None):
             return replace(self, trials=listed)
+        listed = listed.keyed_like(own, source)
         if own.ids is not None and listed.ids is not None:
-            index = {str(name): position for position, name in enumerate(listed.ids.tolist())}
-            place = np.array([index.get(str(name), -1) for name in own.ids.tolist()])
+            place = np.array(places(map(str, own.ids.tolist()), [str(name) for name in listed.ids.tolist()]))
             if (place < 0).any():
                 raise InputError(f"Trial {own.ids[place.argmin()]} of {self.source} is not in {source}. Add it there.")
-            if listed.count > own.count:
-                if trial is None or own.onsets is not None or _only_in(own, listed):
-                    listed = _reordered(listed, place)
-                    return self.described_by(listed, source)
+            # Only a table of spikes lacks the trials that have none.
+            may_lack = trial is not None and own.onsets is None and not self.ordered and own.id_name != FILE
+            if listed.count > own.count and may_lack and not _only_in(own, listed):
                 warnings.warn(
                     f"{listed.count - own.count} trial(s) of {source} are not in {self.source}, and have no spikes.",
                     stacklevel=2,
                 )
                 return replace(self, trial=place[trial], trials=listed)
-            listed = _reordered(listed, place)
+            if listed.count > own.count and own.id_name == FILE:
+                warnings.warn(f"{listed.count - own.count} trial(s) of {source} have no file.", stacklevel=2)
+            listed = replace(listed.taken(place), ids=own.ids)
         elif own.count != listed.count:
-            raise InputError(f"{self.source} has {own.count} trials, but {source} has {listed.count}. Give one each.")
+            hint = ", and no heading but 'label'" if listed.count == own.count + 1 and listed.onsets is None else ""
+            raise InputError(
+                f"{self.source} has {own.count} trials, but {source} has {listed.count}. Give one each{hint}."
+            )
         return replace(self, trials=replace(own, **{k: v for k, v in vars(listed).items() if v is not None}))
 
+    def with_spikes(self, spikes: np.ndarray) -> "Recording":
+        trial = None if self.trial is None else self.trial[spikes]
+        return replace(self, afferent=self.afferent[spikes], time=self.time[spikes], trial=trial)
+
+    def with_trials(self, keep: np.ndarray, why: str) -> "Recording":
+        """Without the other trials, which `why` describes."""
+        if not keep.any():
+            raise InputError(f"All the trials of {self.source} {why}. Check the onsets and {option('window')}.")
+        facts = self.facts | {f"trials that {why}": f"{np.sum(~keep)} left out"}
+        kept = replace(self, trials=self.listed.taken(np.flatnonzero(keep)), facts=facts)
+        if self.limits is not None and np.ndim(self.limits[0]):
+            kept = replace(kept, limits=(self.limits[0][keep], self.limits[1][keep]))
+        if self.trial is None:
+            return kept
+        spikes = keep[self.trial]
+        return replace(kept.with_spikes(spikes), trial=(np.cumsum(keep) - 1)[self.trial[spikes]])
+
+    def without_aborted(self, window: tuple[float, float] | None) -> "Recording":
+        """Trials whose onset or stop is NaN are left out."""
+        edges = self.edges(window)
+        if edges is None or not (aborted := np.isnan(edges[0]) | np.isnan(edges[1])).any():
+            return self
+        kept = self.with_trials(~aborted, "lack an onset or a stop")
+        ids = [str(self.listed.name(index)) for index in np.flatnonzero(aborted)]
+        warnings.warn(
+            f"Left out {len(ids)} trial(s) of {self.source} whose onset or stop is empty or NaN: {listing(ids)}.",
+            stacklevel=2,
+        )
+        ids_before = np.flatnonzero(~aborted) if self.listed.ids is None else kept.listed.ids
+        return replace(kept, trials=replace(kept.listed, ids=ids_before))
+
+    def edges(self, window: tuple[float, float] | None) -> tuple[np.ndarray, np.ndarray] | None:
+        """The start and stop of each trial, or None if there is nothing to cut by."""
+        trials = self.listed
+        onsets = np.zeros(trials.count) if trials.onsets is None else trials.onsets
+        if window is not None:
+            return onsets + window[0], onsets + window[1]
+        return None if trials.stops is None else (onsets, trials.stops)
+
     def cut(self, window: tuple[float, float] | None) -> "Recording":
-        """Trials whose times count from the start of the window round each onset. The window's stop is left out."""
-        if not np.isfinite(self.time).all():
-            raise InputError(f"{self.source} has a spike time that is NaN or infinite. Remove that spike.")
-        trials = self.trials or Trials(1)
-        if window is None and trials.stops is None:
+        """Keep the spikes from each trial's start up to its stop, and count their times from that start."""
+        trials = self.listed
+        if not (finite := np.isfinite(self.time)).all():
+            raise InputError(
+                f"{self.source} has {np.sum(~finite)} spike time(s) that are NaN or infinite. Remove them."
+            )
+        if (edges := self.edges(window)) is None:
             if trials.onsets is not None:
                 raise InputError(f"Say how much to cut out round each onset, with {WINDOW}.")
             if self.trial is None:
@@ -87,11 +129,9 @@ class Recording:
                     f"as {option('onsets', repr('onsets.csv'))}, and {WINDOW}; a window alone cuts one trial."
                 )
             return self
-        onsets = np.zeros(trials.count) if trials.onsets is None else trials.onsets
-        starts = onsets + (window[0] if window else 0)
-        stops = onsets + window[1] if window else np.asarray(trials.stops)
+        starts, stops = edges
         if not (valid := np.isfinite(starts) & np.isfinite(stops) & (stops > starts)).all():
-            name = valid.argmin() if trials.ids is None else trials.ids[valid.argmin()]
+            name = trials.name(valid.argmin())
             raise InputError(f"Trial {name} of {self.source} lacks an onset, or a later stop. Correct or remove it.")
         # A spike exactly on an edge must not change sides through the rounding of a sum.
         slack = max(1e-10, 4 * np.spacing(max(np.abs(starts).max(), np.abs(stops).max())))
@@ -109,9 +149,22 @@ class Recording:
                 f"No spike of {self.source} ({self.time.min():g} to {self.time.max():g} s) falls in a trial "
                 f"({starts.min():g} to {stops.max():g} s). Check the time units and {option('window')}."
             )
+        had = None if self.trial is None else np.bincount(self.trial, minlength=trials.count)
+        if self.limits is not None:
+            remark_on_limits(self.source, self.limits, starts, stops)
+        remark_on_cut(self.source, self.time, starts, stops, np.bincount(trial, minlength=trials.count), had)
         duration = window[1] - window[0] if window else float(np.round((stops - starts).max(), 9))
         time = np.clip(np.round(self.time[spikes] - starts[trial], 9), 0, duration)
-        return replace(self, afferent=self.afferent[spikes], time=time, trial=trial, trials=trials, duration=duration)
+        trials = replace(trials, onsets=None, stops=None)
+        return replace(
+            self,
+            afferent=self.afferent[spikes],
+            time=time,
+            trial=trial,
+            trials=trials,
+            duration=duration,
+            limits=None,
+        )
 
     def patterns(self, duration: float | None = None) -> SpikePatterns:
         assert self.trial is not None and self.trials is not None
@@ -132,7 +185,7 @@ class Recording:
                     f"In trial {trial if self.trials.ids is None else self.trials.ids[trial]} of {self.source}, "
                     f"the spike time {self.time[spike(self.time)] * 1e3:g} ms {problem}."
                 )
-        return SpikePatterns.from_events(
+        patterns = SpikePatterns.from_events(
             self.trial,
             self.afferent,
             Quantity(self.time, dim=second.dim),
@@ -143,12 +196,8 @@ class Recording:
             trial_ids=self.trials.ids,
             groups=self.trials.groups,
         )
+        return replace(patterns, afferents_ordered=self.ordered)
 
 
 def _only_in(own: Trials, listed: Trials) -> bool:
     return (own.labels is not None and listed.labels is None) or (own.groups is not None and listed.groups is None)
-
-
-def _reordered(trials: Trials, order: np.ndarray) -> Trials:
-    columns = {name: value[order] for name, value in vars(trials).items() if isinstance(value, np.ndarray)}
-    return replace(trials, count=len(order), **columns)

@@ -1,6 +1,7 @@
-"""A text table, as people save them, read into columns."""
+"""A table, as people save them, read into columns."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -10,12 +11,11 @@ import pandas as pd
 
 from .._support.numerals import plain_number, whole
 from ..errors import InputError
-from ._ids import Coded, recode, text_labels
-from ._layout import find_layout
+from ._grids import Grid, open_grid
+from ._ids import Coded, per_key, recode, text_labels
 from ._names import choose, listing, named, rank, unit_of
 from ._options import Options, agreed_unit, option
-from ._parse import parse
-from ._text import MISSING, evident_marks, is_number, read_utf8, split_unit
+from ._text import MISSING, evident_marks, is_number, split_unit
 
 
 class Table:
@@ -27,15 +27,15 @@ class Table:
 
     def __init__(
         self,
-        path: Path,
+        source: Path | Grid,
         roles: Mapping[str, str | None],
         options: Options,
         header: str | None = None,
         lone: str | None = None,
     ):
-        self.path, self._roles, self._mark = path, roles, options.decimal
-        self._layout = find_layout(read_utf8(path, options.encoding), path, self._recognise, header, lone)
-        self.names = self._layout.names
+        self._roles, self._mark = roles, options.decimal
+        self.grid = open_grid(source, options, self._recognise, header, lone)
+        self.source, self.names = self.grid.title, self.grid.names
         self.group_columns = named(self.names, options.group_column or "")  # or another table may have them
 
     def find(self, role: str, *, required: bool = False, worst: int = 2) -> list[int]:
@@ -46,15 +46,15 @@ class Table:
             taken = {columns[0] for columns in chosen if len(columns) == 1}
             taken |= {column for column in self.group_columns if rank(self.names[column], "label") == 2}
             free = ["" if index in taken else name for index, name in enumerate(self.names)]
-            best = choose(free, role, self.path, remedy, worst)
+            best = choose(free, role, self.source, remedy, worst)
             found = [] if best is None else [best]
         else:
             found = named(self.names, wanted)
             if len(found) > 1 and ("+" not in wanted or role in ("time", "onset")):
-                raise InputError(f"{wanted!r} is several columns of {self.path}, but the {role} is one. Rename them.")
+                raise InputError(f"{wanted!r} is several columns of {self.source}, but the {role} is one. Rename them.")
         if not found and (required or wanted):
             raise InputError(
-                f"{self.path} has no {repr(wanted) if wanted else role} column; it has {listing(self.names)}. "
+                f"{self.source} has no {repr(wanted) if wanted else role} column; it has {listing(self.names)}. "
                 f"Name the one to use with {option(remedy)}"
                 + (", or '' for one afferent." if role == "afferent" else ".")
             )
@@ -62,38 +62,47 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         """Whether the first rows have no number in a column."""
-        return not any(map(is_number, self._sample(column))) and bool(self._layout.sample)
+        return not any(map(is_number, self.sample(column))) and bool(self.grid.sample)
 
     def stated_unit(self, column: int) -> float | None:
         """The unit of time in a column's name, or else in its first cells."""
-        in_cells = (split_unit(cell)[1] for cell in self._sample(column) if is_number(cell))
+        in_cells = (split_unit(cell)[1] for cell in self.sample(column) if is_number(cell))
         return unit_of(self.names[column]) or next(filter(None, in_cells), None)
 
     def unit(self, column: int, given: float | None, name: str = "time_unit") -> float:
-        return agreed_unit(self.stated_unit(column), given, f"The column {self.names[column]!r} of {self.path}", name)
+        return agreed_unit(self.stated_unit(column), given, f"The column {self.names[column]!r} of {self.source}", name)
 
-    def load(self, numeric: Sequence[int], text: Sequence[int]) -> None:
-        """Parse these columns, and drop the rows in which all of them are empty."""
-        sample = [cell for column in numeric for cell in self._sample(column)]
+    def load(
+        self, numeric: Sequence[int], text: Sequence[int], further: Sequence[int] = (), *, allow_none: bool = False
+    ) -> None:
+        """Parse these columns, and drop the rows that are empty but for `further`, which are also text."""
+        grid, needed, text = self.grid, [*numeric, *text], list(dict.fromkeys([*text, *further]))
+        typed = [column for column in numeric if grid.holds_numbers(column)]
+        sample = [cell for column in numeric for cell in self.sample(column)]
         marks = [self._mark] if self._mark else list(evident_marks(sample))
         # pandas converts numbers at full speed when the decimal mark is plain from the first rows.
         mark = marks[0] if marks else "."
-        plain = len(marks) == 1 or (self._layout.delimiter != ";" and not re.search("[.,]", "".join(sample)))
+        plain = len(marks) == 1 or (grid.delimiter != ";" and not re.search("[.,]", "".join(sample)))
         parsed = None
         # Without a column of text, a row of NaN would pass for an empty one.
-        if plain and text and mark != self._layout.delimiter and not set(numeric) & set(text):
-            parsed = parse(self._layout, self.path, numeric, text, mark)
+        if plain and len(needed) > len(numeric) and mark != grid.delimiter and not set(numeric) & set(text):
+            parsed = grid.parse(numeric, text, mark)
             self._mark = self._mark if parsed is None else mark
-        parsed = parsed or parse(self._layout, self.path, [], [*text, *numeric], ".")
+        parsed = parsed or grid.parse(typed, [*text, *(column for column in numeric if column not in typed)], ".")
         assert parsed is not None
         self.n_rows, self._numbers, self._text = parsed
         self._rows: np.ndarray | None = None  # which lines of the body are kept, unless all are
-        self._drop_non_data()
-        if not self.n_rows:
-            raise InputError(f"{self.path} has a header but no rows.")
+        if len(needed) > len(typed):
+            self._drop_non_data(needed)
+        if not self.n_rows and not allow_none:
+            raise InputError(f"{self.source} has a header but no rows.")
         pending = [column for column in numeric if column not in self._numbers]
         self._mark = self._mark or self._decimal_mark([cell for c in pending for cell in self._text[c].values])
         self._numbers |= {column: self._convert(column, self._mark) for column in pending}
+
+    def kept_rows(self) -> np.ndarray:
+        """The row of the grid that each loaded row is."""
+        return np.arange(self.n_rows) if self._rows is None else self._rows
 
     def numbers(self, column: int, *, allow_empty: bool = False) -> np.ndarray:
         values = self._numbers[column]
@@ -115,17 +124,25 @@ class Table:
             others = [cell for cell, number in zip(cells.values, numbers, strict=True) if number is None]
             if len(others) < len(numbers) and set(others) <= set(MISSING):
                 cells = cells.merged(numbers)
+                _remark_on_padding(self._text[column].values, numbers, self.names[column], self.source)
             if not allow_empty and (cells.codes < 0).any():
                 self.fail(cells.codes < 0, f"{self.names[column]!r} is empty. Fill it in on every row.")
             parts.append(cells)
         return _joined(parts)
 
-    def labels(self, columns: Sequence[int], trial: np.ndarray, trial_ids: np.ndarray) -> np.ndarray | None:
-        """The label of each trial, which any of its rows may give. None if no row has one."""
+    def labels(
+        self, columns: Sequence[int], trial: np.ndarray, trial_ids: np.ndarray, aborted: np.ndarray | None = None
+    ) -> np.ndarray | None:
+        """The label of each trial, which any of its rows may give. None if no row has one.
+
+        The `aborted` rows will be left out, so they need no label, and get any.
+        """
         if not columns or not (cells := self.text(columns)).values:
             return None
-        cells = cells.merged(text_labels(cells.values, self.path))
-        label, clash = _per_trial(cells.codes, trial, len(trial_ids))
+        if aborted is not None and aborted.any() and not aborted.all():
+            cells = _in_use(np.where(aborted, cells.codes[aborted.argmin()], cells.codes), cells.values)
+        cells = cells.merged(text_labels(cells.values, self.source))
+        label, clash = per_key(cells.codes, trial, len(trial_ids))
         if clash.any():
             row = clash.argmax()
             joined = self.title([*columns, *self.find("trial")])
@@ -148,8 +165,8 @@ class Table:
         if not self.group_columns:
             return None
         cells, name = self.text(self.group_columns), self.title(self.group_columns)
-        cells = cells.merged(text_labels(cells.values, self.path))
-        group, clash = _per_trial(cells.codes, trial, len(trial_ids))
+        cells = cells.merged(text_labels(cells.values, self.source))
+        group, clash = per_key(cells.codes, trial, len(trial_ids))
         if clash.any():
             joined = f"{name}+{self.title(self.find('trial'))}"
             self.fail(
@@ -171,11 +188,11 @@ class Table:
 
     def fail(self, rows: np.ndarray, problem: str) -> NoReturn:
         """Raise an error that names the line of the first row of a mask."""
-        row = int(rows.argmax() if self._rows is None else self._rows[rows.argmax()])
-        raise InputError(f"{self.path}, line {self._layout.first_line + row}: {problem}")
+        raise InputError(f"{self.source}, {self.grid.place(int(self.kept_rows()[rows.argmax()]))}: {problem}")
 
-    def _sample(self, column: int) -> list[str]:
-        return [row[column] for row in self._layout.sample if column < len(row)]
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column."""
+        return [row[column] for row in self.grid.sample if column < len(row)]
 
     def _recognise(self, names: list[str]) -> int:
         return sum(
@@ -183,12 +200,13 @@ class Table:
             for role, wanted in self._roles.items()
         )
 
-    def _drop_non_data(self) -> None:
+    def _drop_non_data(self, needed: Sequence[int]) -> None:
         """Drop empty rows, and the header where joining files has repeated it."""
         empty, repeated = np.ones(self.n_rows, dtype=bool), np.full(self.n_rows, not self._numbers)
         for values in self._numbers.values():
             empty &= np.isnan(values)
-        for column, cells in self._text.items():
+        for column in self._text.keys() & needed:
+            cells = self._text[column]
             empty &= cells.codes < 0
             name = self.names[column]
             repeated &= cells.codes == cells.values.index(name) if name in cells.values else False
@@ -202,7 +220,7 @@ class Table:
         marks = evident_marks(cells)
         if len(marks) == 1:
             return next(iter(marks))
-        usual = "," if self._layout.delimiter == ";" else "."
+        usual = "," if self.grid.delimiter == ";" else "."
         numbers = [cell for cell in cells if is_number(cell)]
         unusual = [cell for cell in numbers if ("." if usual == "," else ",") in cell]
         if not marks and not unusual:
@@ -210,9 +228,9 @@ class Table:
         if not marks and all("." in cell for cell in numbers):  # a fixed three decimals, not thousands
             return "."
         if marks:
-            raise InputError(f"{self.path} mixes decimal marks, as in {marks['.']} and {marks[',']}. Use only one.")
+            raise InputError(f"{self.source} mixes decimal marks, as in {marks['.']} and {marks[',']}. Use only one.")
         raise InputError(
-            f"In {self.path}, {unusual[0]} could have decimals or thousands. Give the decimal mark with "
+            f"In {self.source}, {unusual[0]} could have decimals or thousands. Give the decimal mark with "
             f"{option('decimal', repr(','))}, or '.'."
         )
 
@@ -237,13 +255,17 @@ class Table:
         return numbers[cells.codes]
 
 
-def _per_trial(codes: np.ndarray, trial: np.ndarray, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first code of each trial, and the rows that have another."""
-    filled = codes >= 0
-    rows = slice(None) if filled.all() else filled
-    first = np.full(n_trials, -1, dtype=codes.dtype)
-    first[trial[rows][::-1]] = codes[rows][::-1]
-    return first, filled & (codes != first[trial])
+def _remark_on_padding(cells: list[str], numbers: list[int | None], name: str, source: object) -> None:
+    """Among words 1 and 01 are two ids, so making them one must not go unsaid."""
+    first: dict[int | None, str] = {}
+    for cell, number in zip(cells, numbers, strict=True):
+        if cell.isascii() and cell.isdigit() and first.setdefault(number, cell) != cell:
+            warnings.warn(
+                f"In {source}, {first[number]!r} and {cell!r} of {name!r} were read as one id. If they are two, "
+                "rename one.",
+                stacklevel=2,
+            )
+            return
 
 
 def _in_use(codes: np.ndarray, values: Sequence[Any]) -> Coded:

@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1f\x7f]")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*\*?\s*([a-zA-Zμµ]+)")
 
 
@@ -29,13 +30,15 @@ def read_utf8(path: Path, encoding: str | None) -> bytes:
     """The text of a file, perhaps gzipped, as UTF-8 without a byte-order mark."""
     data = _read(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a spreadsheet or an archive. Save the table as CSV, or unpack it.")
+        raise InputError(f"{path} is a spreadsheet or an archive. Give it its ending, such as .xlsx, or unpack it.")
     codec = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _unmarked_utf16(data))
+    if not codec:
+        _check_text(data, path)
     if codec or not data.isascii():
         data = _decode(data, codec, path).replace("\ufeff", "").encode()
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS programs
-    if b"\0" in data:
-        raise InputError(f"{path} is damaged or is not text. Give a table, or a NumPy, MATLAB, NWB or HDF5 file.")
+    if codec:
+        _check_text(data, path)
     if b"\r" in data and (b"\r\r\n" in data[:65536] or b"\n" not in data[:65536]):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return data
@@ -80,6 +83,17 @@ def _read(path: Path) -> bytes:
         raise InputError(f"Cannot read {path} ({error}).") from None
 
 
+def _check_text(data: bytes, path: Path) -> None:
+    """Event files often begin with lines of text, so the end is looked at too."""
+    ends = data[:4096], data[-4096:].rstrip(b"\x1a")
+    if b"\0" in data or any(len(_CONTROL.findall(end)) > max(1, len(end) / 200) for end in ends):
+        raise InputError(
+            f"{path} is not text: it is damaged, or in a binary format that is not read. The formats that are read "
+            "are text tables, spreadsheets, Parquet, NumPy, MATLAB, HDF5, NWB and Phy folders. Load others with Neo "
+            "or Tonic, and use from_neo or from_event_arrays."
+        )
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     head = data[:400]
     for codec, zeros, others in ("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2]):
@@ -94,6 +108,8 @@ def _decode(data: bytes, codec: str | None, path: Path) -> str:
         return data.decode(codec or "utf-8")
     except (LookupError, UnicodeError) as error:
         if codec:
+            if not data.startswith(tuple(mark for mark, _ in _MARKS)):
+                _check_text(data, path)
             raise InputError(f"Cannot read {path} as {codec} ({error}). Name its encoding, as in {remedy}.") from None
     # In a file that is mostly UTF-8, only the stray bytes are taken for Windows-1252.
     text = data.decode(errors="surrogateescape")

@@ -10,8 +10,11 @@ from brian2 import Quantity, SpikeMonitor
 from .._support.checks import check_size, whole_number
 from ..errors import InputError
 from ..patterns import SpikePatterns
+from ._neo import read_neo
 from ._options import unit_size, window_limits
-from ._recording import Recording, Trials
+from ._recording import Recording
+from ._remarks import remark_on_clock
+from ._trials import Trials
 
 Window: TypeAlias = tuple[Quantity, Quantity] | Quantity
 
@@ -22,43 +25,36 @@ def from_spike_monitor(
     """The spikes that a Brian2 `SpikeMonitor` recorded; each neuron of its source is an afferent.
 
     With `onsets`, a trial is cut out at each, from ``window[0]`` up to ``window[1]`` relative to it. Otherwise the
-    whole run is one trial.
+    whole run is one trial, which ends at the time of the monitor's clock.
     """
     if not isinstance(monitor, SpikeMonitor) or not monitor.record:
         raise InputError("from_spike_monitor needs a Brian2 SpikeMonitor with record=True.")
     spikes = np.array(monitor.i[:]), np.array(monitor.t_[:])
-    return _continuous(Recording("the monitor", *spikes, len(monitor.source)), onsets, window)
+    recording = Recording("the monitor", *spikes, len(monitor.source))
+    end = float(monitor.clock.variables["t"].get_value()[0])
+    if end > spikes[1].max(initial=0):  # unless another network has since set a shared clock back
+        recording = replace(recording, duration=end, limits=(0.0, end))
+    return _continuous(recording, onsets, window)
 
 
 def from_neo(data: Any, *, onsets: Quantity | None = None, window: Window | None = None) -> SpikePatterns:
     """Neo spike trains: a Block, or a list of trials, each a Segment or a list with a SpikeTrain per afferent.
 
-    A trial's times count from its earliest ``t_start``. If every trial has the same, distinct train names, they
-    become the afferents' names. One Segment or one list of trains is a single trial, or with `onsets` a continuous
-    recording. `onsets` and `window` are Brian2 times on the trains' own clock.
+    A trial's times count from its earliest ``t_start``. Trains are matched between trials by their names, by
+    annotations such as ``unit_id``, or by a Block's groups; and without any of those by position. One Segment or one
+    list of trains is a single trial, or with `onsets` a continuous recording. `onsets` and `window` are Brian2 times
+    on the trains' own clock. If the trials follow one another on that clock, a window alone counts from each start.
     """
-    trials = _neo_trials(data)
-    names = [[str(train.name or "") for train in trains] for trains in trials]
-    named = all(names[0]) and len(set(names[0])) == len(names[0])
-    named = named and all(sorted(each) == sorted(names[0]) for each in names)
-    if named:
-        trials = [[trains[own.index(name)] for name in names[0]] for trains, own in zip(trials, names, strict=True)]
-    n_afferents = len(trials[0])
-    if any(len(trains) != n_afferents for trains in trials):
-        raise InputError("Every trial needs the same spike trains; give a silent afferent an empty train.")
-    sizes = np.array([len(train) for trains in trials for train in trains])
-    check_size(n_afferents, int(sizes.sum()))
-    trial, afferent = np.divmod(np.repeat(np.arange(len(sizes)), sizes), n_afferents)
-    time = np.concatenate([_neo_seconds(train) for trains in trials for train in trains])
-    recording = Recording("the spike trains", afferent, time, n_afferents, tuple(names[0]) if named else None)
-    if len(trials) == 1 and onsets is not None:
-        return _continuous(recording, onsets, window)
+    recording, starts, stops = read_neo(data)
+    if len(starts) == 1 and onsets is not None:
+        return _continuous(replace(recording, trial=None, trials=None, limits=(starts[0], stops[0])), onsets, window)
     if onsets is None and window is None:
-        starts = np.array([min(_neo_seconds(train.t_start) for train in trains) for trains in trials])
-        stops = np.array([max(_neo_seconds(train.t_stop) for train in trains) for trains in trials])
         duration = float((stops - starts).max())
-        recording = replace(recording, time=np.clip(time - starts[trial], 0, duration), duration=duration)
-    return _in_trials(replace(recording, trial=trial, trials=Trials(len(trials))), onsets, window)
+        time = np.clip(recording.time - starts[recording.trial], 0, duration)
+        return replace(recording, time=time, duration=duration).patterns()
+    if onsets is None and starts.max() >= stops.min() - 1e-9:
+        recording = replace(recording, trials=Trials(len(starts), onsets=starts))
+    return _in_trials(replace(recording, limits=(starts, stops)), onsets, window)
 
 
 def from_event_arrays(
@@ -108,30 +104,13 @@ def from_event_arrays(
 
 def _continuous(recording: Recording, onsets: Quantity | None, window: Window | None) -> SpikePatterns:
     if onsets is None:
-        recording = replace(recording, trial=np.zeros(len(recording.time), dtype=np.int64), trials=Trials(1))
+        recording = recording.as_one_trial()
     return _in_trials(recording, onsets, window)
 
 
 def _in_trials(recording: Recording, onsets: Quantity | None, window: Window | None) -> SpikePatterns:
     if onsets is not None:
         recording = recording.described_by(Trials.at(onsets), "onsets")
-    return recording.cut(window_limits(window)).patterns()
-
-
-def _neo_trials(data: Any) -> list[list[Any]]:
-    def is_train(item: Any) -> bool:
-        return isinstance(item, np.ndarray) and hasattr(item, "t_start") and item.ndim == 1
-
-    try:
-        items = [data] if is_train(data) or hasattr(data, "spiketrains") else list(getattr(data, "segments", data))
-        trials = [items] if all(map(is_train, items)) else [list(getattr(i, "spiketrains", i)) for i in items]
-    except TypeError:
-        trials = [[]]
-    if not all(trains and all(map(is_train, trains)) for trains in trials):
-        raise InputError("from_neo needs a Block, a Segment, or a list of trials that each hold Neo SpikeTrains.")
-    return trials
-
-
-def _neo_seconds(times: Any) -> Any:
-    """Widened before scaling, as trains are often float32."""
-    return np.asarray(times.magnitude, dtype=np.float64) * float(times.units.rescale("s").magnitude)
+    patterns = recording.cut(window_limits(window)).patterns()
+    remark_on_clock(recording.source, patterns)
+    return patterns

@@ -1,40 +1,63 @@
-"""Reading spikes from a file of any supported format."""
+"""Reading spikes from a source of any supported format."""
 
-import os
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from brian2 import Quantity
 
 from .._support.files import StrPath
+from .._support.progress import passing
 from ..errors import InputError
 from ..patterns import SpikePatterns
-from ._arrays import SUFFIXES, open_arrays
-from ._hdf5 import hdf5_layout, read_nwb, read_shd
-from ._ids import array_labels
-from ._joining import joined
-from ._options import Options, option
-from ._raster import read_raster
-from ._recording import Recording, Trials
-from ._spike_table import read_spike_table, read_trial_table
+from ._array_file import read_array_file, read_in_memory
+from ._arrays import SUFFIXES
+from ._folder import list_folder
+from ._grids import PARQUET, WORKBOOKS, frame_grid
+from ._hdf5 import hdf5_layout, read_shd
+from ._joining import are_threads, joined, merged
+from ._nwb import read_nwb
+from ._options import WINDOW, Options, existing_file, is_path, option
+from ._phy import is_phy, read_phy
+from ._recording import Recording
+from ._remarks import remark_on_clock
+from ._spike_table import read_spike_table
+from ._trial_lists import read_labels, read_onsets
+from ._trials import Trials
+from ._trust import vetted
 
-# Each format's reader, what to call it, and the options that only it takes.
-_FORMATS = {
-    "table": (read_spike_table, "a table", {"afferent_column", "time_column", "header"}),
-    "arrays": (read_raster, "a raster", {"variable", "label_variable", "bin_width", "axes"}),
+__all__ = ["existing_file", "read_described", "read_spikes"]
+
+_COLUMNS = {"afferent_column", "time_column", "count_column"}
+_ARRAYS = {*_COLUMNS, "variable", "label_variable", "bin_width", "axes"}
+# Each format's reader, what to call it, and the options that not every format takes.
+_FORMATS: dict[str, tuple[Callable[[Any, Options], Recording], str, set[str]]] = {
+    "table": (read_spike_table, "a table", {*_COLUMNS, "header"}),
+    "workbook": (read_spike_table, "a spreadsheet", {*_COLUMNS, "header", "variable"}),
+    "parquet": (read_spike_table, "a Parquet table", _COLUMNS),
+    "frame": (read_spike_table, "a table", _COLUMNS),
+    "arrays": (read_array_file, "a file of arrays", _ARRAYS),
+    "lists": (read_in_memory, "in memory", _ARRAYS - {"variable"}),
     "shd": (read_shd, "HDF5 with spike times", {"label_variable"}),
     "nwb": (read_nwb, "an NWB file", {"variable"}),
+    "phy": (read_phy, "a Kilosort or Phy folder", set()),
+}
+_BY_SUFFIX = {
+    **dict.fromkeys([*SUFFIXES, ".nwb"], "arrays"),
+    **dict.fromkeys(WORKBOOKS, "workbook"),
+    **dict.fromkeys(PARQUET, "parquet"),
 }
 
 
 def read_spikes(
-    path: StrPath | Sequence[StrPath],
+    path: StrPath | pd.DataFrame | np.ndarray | Sequence[Any],
     *,
     time_unit: str | Quantity | None = None,
-    onsets: StrPath | Quantity | None = None,
+    onsets: StrPath | pd.DataFrame | Quantity | None = None,
     onset_unit: str | Quantity | None = None,
     window: tuple[Quantity, Quantity] | Quantity | None = None,
     labels: Any = None,
@@ -46,6 +69,9 @@ def read_spikes(
     label_column: str | None = None,
     onset_column: str | None = None,
     group_column: str | None = None,
+    count_column: str | None = None,
+    keep_units: str | Sequence[int | str] | None = None,
+    untrusted: str | None = None,
     header: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -54,25 +80,26 @@ def read_spikes(
     bin_width: Quantity | None = None,
     axes: str | None = None,
 ) -> tuple[SpikePatterns, np.ndarray | None]:
-    """Read trials of spikes from a table, NEST text, a NumPy or MATLAB raster, NWB, or SHD-style HDF5.
+    """Read trials of spikes from a table, a folder, arrays of counts or times, NWB, or SHD-style HDF5.
 
     A CSV with the columns ``trial,afferent,time_ms,label`` needs no option. For other files, an error names the
     option that is missing.
 
     Parameters
     ----------
-    path : path or list of paths
-        The trials of several files are joined, with afferents matched by name.
+    path : path, list of paths, DataFrame or nested lists
+        A file, a Kilosort or Phy folder, or a folder with a file per trial. The trials of several files are joined,
+        with afferents matched by name. Lists hold the spike times of each trial and afferent.
     time_unit : str or Quantity, optional
         The unit of times where the file states none: "s", "ms", "us", a sampling rate such as "30kHz", or a time.
-    onsets : path or Quantity, optional
+    onsets : path, DataFrame or Quantity, optional
         Cut the recording into trials at these times, or at those of a table with an onset and perhaps a trial,
         label and stop column.
     onset_unit : str or Quantity, optional
         The unit of that table if it states none; `time_unit` by default.
     window : (Quantity, Quantity), optional
         The start and stop of a trial relative to its onset, or to time 0. The start may be negative.
-    labels : path or array, optional
+    labels : path, DataFrame or array, optional
         The trials' labels, or a table or array file with them. They replace those of the data.
     n_afferents, duration : optional
         By default the smallest that hold the spikes.
@@ -80,16 +107,23 @@ def read_spikes(
         Columns with unusual names. "session+trial" makes one id of two columns; ``label_column=""`` reads no labels.
     group_column : str, optional
         The column or variable with each trial's speaker, animal or day. It becomes ``patterns.groups``.
+    count_column : str, optional
+        The column with the number of spikes in each row; "" if every row is one spike.
+    keep_units : str or list, optional
+        The ids or qualities of the units to keep, such as "good" or [3, 17].
+    untrusted : {"drop", "keep"}, optional
+        What to do with units that the source marks as noise or as not observed in some trials, and with trials in its
+        invalid times. By default they are kept, with a warning.
     header : str, optional
         The column names of a table that has none, such as "trial,afferent,time_ms".
     decimal, encoding : str, optional
         The decimal mark and the text encoding, where a table leaves them in doubt.
     variable, label_variable : str, optional
-        The raster and its labels in a file of several arrays. For NWB, `variable` is the table of trials.
+        The spikes and their labels among several arrays or sheets. For NWB, `variable` is a table of trials or units.
     bin_width : Quantity, optional
         The width of a raster's bins.
     axes : str, optional
-        The order of a raster's axes, if not "trials,afferents,bins".
+        The order of a raster's axes, if not "trials,afferents,bins". An axis of times is called "spikes".
 
     Returns
     -------
@@ -105,35 +139,41 @@ def read_spikes(
 def read_described(source: Any, **given: Any) -> tuple[SpikePatterns, np.ndarray | None, dict[str, str]]:
     """What `read_spikes` returns, and in words what it used: the format, columns, variables, axes and units."""
     options = Options.checked(**given)
-    files = [existing_file(each) for each in (source if isinstance(source, list | tuple) and source else [source])]
-    labels, onsets = options.labels, options.onsets
+    several = isinstance(source, list | tuple) and all(is_path(s) or isinstance(s, pd.DataFrame) for s in source)
+    sources = [_located(each) for each in (source if several else [source])]
+    if not sources:
+        raise InputError("The list of files is empty. Check the pattern that made it.")
+    if repeated := [path for path, n in Counter(s.resolve() for s in sources if isinstance(s, Path)).items() if n > 1]:
+        raise InputError(f"{repeated[0]} is given twice, which would put its trials into a test of themselves.")
+    title: object = "the files"
+    classes = None
+    if folders := [list_folder(each, options) for each in sources if _is_folder_of_trials(each)]:
+        if len(folders) < len(sources) or len({folder.classes is None for folder in folders}) > 1:
+            raise InputError("Give either files, or folders of trials that are laid out alike.")
+        if len(folders) > 1 and any(folder.labels for folder in folders) and options.labels is None:
+            raise InputError("Each folder has its own table of labels. Read them one by one, and concatenate them.")
+        title = sources[0] if len(folders) == 1 else "the folders"
+        sources = [file for folder in folders for file in folder.files]
+        if options.label_column is None and options.label_variable is None:
+            classes = [name for folder in folders for name in folder.classes or ()] or None
+        options = replace(
+            options, in_folder=True, labels=folders[0].labels if options.labels is None else options.labels
+        )
 
-    # Labels come from the first of these that has them: `labels`, the table of onsets, the data.
-    lists = []
-    if labels is not None:
-        lists.append((read_labels(labels, options), labels if _is_path(labels) else option("labels")))
-        options = replace(options, label_column="", label_variable="")
-    if _is_path(onsets):
-        lists.append((read_trial_table(existing_file(onsets), options, onsets=True), onsets))
-        options = options if lists[-1][0].labels is None else replace(options, label_column="", label_variable="")
-    elif onsets is not None:
-        lists.append((Trials.at(onsets), option("onsets")))
-    if len(files) == 1:
-        recording = _read_file(files[0], options)
-    elif onsets is not None:
-        raise InputError(f"{option('onsets')} cuts one recording. Read each file with its own onsets.")
+    lists, options = _read_lists(options)
+    if len(sources) == 1 and not folders:
+        recording = _read_one(sources[0], options)
     else:
-        recording = joined([_read_file(file, options).cut(options.window) for file in files], "the files")
-        options = replace(options, window=None)
-    facts = dict(recording.facts)
-    for listed, origin in reversed(lists):
+        recording, options = _read_many(sources, title, classes, options)
+    facts: dict[str, str] = {}
+    for listed, origin in lists:
         if recording.trials is None and listed.onsets is None:
-            recording = recording.cut(options.window)
-            options = replace(options, window=None)
+            recording = replace(recording, trials=Trials(1)) if options.window else recording.cut(None)
         recording = recording.described_by(listed, origin)
         facts |= listed.facts
-    recording = recording.cut(options.window)
+    recording = _in_trials(recording, options)
     patterns = recording.patterns(options.duration)
+    remark_on_clock(recording.source, patterns)
     if options.group_column:
         if patterns.groups is None:
             raise InputError(
@@ -141,45 +181,78 @@ def read_described(source: Any, **given: Any) -> tuple[SpikePatterns, np.ndarray
                 f"trial. Correct {option('group_column')}."
             )
         facts["group column"] = options.group_column
-    return patterns, recording.trials.labels if recording.trials else None, facts
+    return patterns, recording.listed.labels, recording.facts | facts
 
 
-def _read_file(file: Path, options: Options) -> Recording:
-    kind = hdf5_layout(file) or ("arrays" if file.suffix.lower() in (*SUFFIXES, ".nwb") else "table")
+def _read_lists(options: Options) -> tuple[list[tuple[Trials, object]], Options]:
+    """The onsets and labels, which are quick to check, and the options that are left for the data.
+
+    Labels come from the first of these that has them: `labels`, the table of onsets, the data.
+    """
+    lists: list[tuple[Trials, object]] = []
+    for name, read in ("labels", read_labels), ("onsets", read_onsets):
+        if (given := getattr(options, name)) is not None:
+            lists.insert(0, (read(given, options), given if is_path(given) else option(name)))
+            if lists[0][0].labels is not None:
+                options = replace(options, label_column="", label_variable="")
+    if options.onsets is not None and options.window is None and lists[0][0].stops is None:
+        raise InputError(f"Say how much to cut out round each onset, with {WINDOW}.")
+    return lists, options
+
+
+def _read_many(
+    sources: Sequence[Any], title: object, classes: Sequence[str] | None, options: Options
+) -> tuple[Recording, Options]:
+    """One recording of them all, and the options that are still to be applied to it."""
+    each = replace(options, one_of_many=True)
+    parts = [_read_one(source, each) for source in passing(sources, len(sources), "Reading", "file")]
+    # A file need not have every unit, so units are chosen from all files together, unless each marks its own.
+    marked = any(part.quality for part in parts)
+    early, late = (replace(options, keep_units=None if n else options.keep_units) for n in (not marked, marked))
+    continuous = all(part.trial is None for part in parts) and classes is None
+    if options.onsets is not None or (continuous and are_threads(sources)):
+        return merged([vetted(part, early) for part in parts], title), late
+    if any(part.listed.onsets is not None or _is_session(part) for part in parts):
+        return joined([_in_trials(part, early) for part in parts], title, classes), replace(late, window=None)
+    parts = [vetted(part.as_one_trial() if part.trial is None else part, early) for part in parts]
+    return joined(parts, title, classes), late
+
+
+def _is_session(part: Recording) -> bool:
+    """These are not one trial for want of onsets, as another file would be."""
+    return part.facts.get("format") in (_FORMATS["nwb"][1], _FORMATS["phy"][1])
+
+
+def _in_trials(recording: Recording, options: Options) -> Recording:
+    return vetted(recording.without_aborted(options.window), options).cut(options.window)
+
+
+def _read_one(source: Any, options: Options) -> Recording:
+    if isinstance(source, pd.DataFrame):
+        kind, source = "frame", frame_grid(source, "the DataFrame")
+    elif not isinstance(source, Path):
+        kind = "lists"
+    else:
+        kind = "phy" if source.is_dir() else hdf5_layout(source) or _BY_SUFFIX.get(source.suffix.lower(), "table")
     reader, description, own = _FORMATS[kind]
     for name in sorted({name for _, _, names in _FORMATS.values() for name in names} - own):
+        # Where the labels come from elsewhere, or are not wanted, there is nothing to apply.
         if getattr(options, name) is not None and (name, options.label_variable) != ("label_variable", ""):
-            raise InputError(f"{file} is {description}, to which {option(name)} does not apply. Leave it out.")
-    if options.label_column and kind in ("arrays", "shd"):
-        raise InputError(f"{file} has no columns. Name its labels with {option('label_variable')}.")
-    recording = reader(file, options)
+            what = "The data" if kind == "lists" else source
+            raise InputError(f"{what} is {description}, to which {option(name)} does not apply. Leave it out.")
+    if "" in (options.label_column, options.label_variable) and not (options.label_column or options.label_variable):
+        options = replace(options, label_column="", label_variable="")
+    recording = reader(source, options)
     return replace(recording, facts={"format": description} | recording.facts)
 
 
-def read_labels(labels: Any, options: Options) -> Trials:
-    """Labels given apart from the data: an array, a file of arrays, or a table."""
-    if not _is_path(labels):
-        values = array_labels(labels, "labels")
-    elif (file := existing_file(labels)).suffix.lower() not in SUFFIXES:
-        return read_trial_table(file, options, onsets=False)
-    else:
-        with open_arrays(file) as arrays:
-            only = next(iter(arrays.variables)) if len(arrays.variables) == 1 else None
-            found = arrays.labels(options.label_variable or only, -1, options.group_column)
-            if found is None:
-                raise InputError(f"Say which variable of {file} holds the labels, with {option('label_variable')}.")
-            return Trials(len(found), labels=found, groups=arrays.groups(options.group_column, len(found)))
-    return Trials(len(values), labels=values)
+def _located(source: Any) -> Any:
+    if is_path(source):
+        return folder if (folder := Path(source).expanduser()).is_dir() else existing_file(source)
+    if not isinstance(source, pd.DataFrame | np.ndarray | list | tuple):
+        raise InputError(f"Give a path, a DataFrame or lists of spike times, not a {type(source).__name__}.")
+    return source
 
 
-def existing_file(path: Any) -> Path:
-    if not _is_path(path):
-        raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise InputError(f"{file} is a folder; give a file in it." if file.is_dir() else f"There is no file {file}.")
-    return file
-
-
-def _is_path(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike)
+def _is_folder_of_trials(source: Any) -> bool:
+    return isinstance(source, Path) and source.is_dir() and not is_phy(source)

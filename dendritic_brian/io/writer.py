@@ -6,16 +6,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from .._support.files import StrPath, atomic_write
 from .._support.numerals import whole
+from .._support.progress import passing
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from ._ids import array_labels
 from ._text import trimmed
 
-_NEEDS_QUOTES = re.compile(r'[,"\r\n]|^(#|%|//)')
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]|^(#|%|//|\s)|\s$')
 
 
 def write_spikes(path: StrPath, patterns: SpikePatterns, labels: ArrayLike | None = None) -> None:
@@ -49,7 +49,7 @@ def write_spikes(path: StrPath, patterns: SpikePatterns, labels: ArrayLike | Non
         raise InputError("Two afferent names are the same number, such as 1 and 01, and would merge. Rename one.")
     with atomic_write(path) as file:
         file.write(f"{header}\n".encode())
-        for index in tqdm(range(len(patterns)), desc="Writing", unit="trial", delay=2, leave=False):
+        for index in passing(range(len(patterns)), len(patterns), "Writing", "trial"):
             spikes = slice(*patterns.offsets[index : index + 2])
             pairs = zip(
                 patterns.spike_afferents[spikes].tolist(), (patterns.spike_seconds[spikes] * 1e3).tolist(), strict=True
@@ -60,12 +60,16 @@ def write_spikes(path: StrPath, patterns: SpikePatterns, labels: ArrayLike | Non
 
 
 def _cells(values: Iterable[Any], kind: str) -> list[str]:
-    cells = []
-    for text in map(str, values):
-        if not text or text != trimmed(text) or "\0" in text:
-            raise InputError(f"The {kind} {text!r} is empty or has white space at an end, which a CSV loses. Trim it.")
-        cells.append('"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text)
-    return cells
+    texts = [str(value) for value in values]
+    for text in dict.fromkeys(texts):
+        if not trimmed(text) or re.search("[\0\ud800-\udfff]", text):
+            raise InputError(f"The {kind} {text!r} is empty or is not text, which a CSV cannot hold. Rename it.")
+    if padded := [text for text in dict.fromkeys(texts) if text != trimmed(text)]:
+        problem = f"The {kind} {padded[0]!r} has white space at an end, which read_spikes trims"
+        if len(set(map(trimmed, texts))) < len(set(texts)):
+            raise InputError(f"{problem}, so that two would become one. Rename it.")
+        warnings.warn(f"{problem}.", stacklevel=2)
+    return ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
 
 
 def _collide(ids: list[str]) -> bool:

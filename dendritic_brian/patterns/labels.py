@@ -1,8 +1,10 @@
 """Class labels: any values, one per pattern."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +40,7 @@ def encode_labels(labels: np.ndarray, last: object = None) -> tuple[np.ndarray, 
         raise InputError(
             f"All the patterns are of one class, {classes.tolist()[0]!r}; learning needs at least two classes."
         )
+    _check_repeats(classes, np.bincount(index))
     if last is None:
         return classes, index
     named = [label == last or str(label) == str(last) for label in classes.tolist()]  # a command line gives text
@@ -70,6 +73,25 @@ def joined_labels(parts: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate(parts)
     spelled = np.unique(np.concatenate(texts))
     return np.concatenate([comparable(part, spelled) for part in parts])
+
+
+def _check_repeats(classes: np.ndarray, sizes: np.ndarray) -> None:
+    """Measurements and trial ids make nearly as many classes as there are trials, and a neuron for each."""
+    count, mostly_single = len(classes), 2 * np.sum(sizes == 1) > len(classes)
+    values = [_value(label) for label in classes.tolist()]
+    decimal = all(isinstance(value, int | float) for value in values) and any(
+        cast(float, value) % 1 for value in values
+    )
+    if not (count >= 5 and mostly_single) and not (decimal and count > 50 and sizes.min() <= 2):
+        return
+    problem = (
+        f"The labels look {'continuous' if decimal else 'continuous, or like ids'}: {sizes.sum()} trials have {count} "
+        f"different ones, such as {classes.tolist()[0]!r} and {classes.tolist()[1]!r}. A classifier needs classes that "
+        "come again. Check which column is the label, or put the values into a few bins."
+    )
+    if count >= (10 if decimal else 500):
+        raise InputError(problem)
+    warnings.warn(problem, stacklevel=2)
 
 
 def _value(label: object) -> object:

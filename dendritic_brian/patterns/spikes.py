@@ -58,7 +58,11 @@ class SpikePatterns:
     n_afferents: int
     afferent_names: tuple[str, ...] | None
     trial_ids: np.ndarray
-    groups: np.ndarray | None = None  # the default also serves pickles of the first release
+    # The defaults also serve pickles of the first release.
+    groups: np.ndarray | None = None
+    afferents_ordered: bool = (
+        False  # internal: the source lists every afferent in an order of its own, as an array does
+    )
 
     @classmethod
     def from_events(
@@ -154,6 +158,7 @@ class SpikePatterns:
             names,
             joined_labels([part.trial_ids for part in parts]),
             joined_labels(groups) if groups else None,
+            all(part.afferents_ordered and part.afferent_names == names for part in parts),
         )
 
     @property

@@ -4,6 +4,7 @@ Dask imports this module outside the main thread, where Brian2 cannot be importe
 """
 
 import pickle
+import queue
 import signal
 import sys
 import threading
@@ -25,6 +26,7 @@ Row = dict[str, Any]
 Trial = Callable[..., Any]
 Finished = Generator[tuple[int, list[Row]], None, None]  # a trial's place among the calls, and its rows
 
+_PATIENCE = 3.0  # seconds without a result before asking whether there are workers
 _ONE_AT_A_TIME = threading.Lock()  # Brian2 is not thread-safe
 
 
@@ -83,9 +85,32 @@ def on_dask(trial: Trial, calls: Sequence[Row], address: str, modules: Sequence[
         # As a task and not scattered, the trial and its data are sent once and outlive the worker that holds them.
         shared = client.submit(bytes, packed, pure=False)
         futures = [client.submit(_run_packed, shared, versions(), *each, pure=False) for each in enumerate(calls)]
-        for future in distributed.as_completed(futures, loop=client.loop):
+        for future in _as_completed(futures, client, address):
             yield future.result()
             future.release()  # or Dask would compute it again if its worker died
+
+
+def _as_completed(futures: Sequence[Any], client: Any, address: str) -> Iterator[Any]:
+    """Workers may still be in a batch queue, so the wait goes on without them, but not in silence."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    remaining, had_workers = len(futures), True
+    while remaining:
+        try:
+            future = done.get(timeout=_PATIENCE)
+        except queue.Empty:
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                warnings.warn(
+                    f"The Dask scheduler at {address} has no workers, so nothing runs until one joins. Start one "
+                    f"with: dask worker {address}",
+                    stacklevel=2,
+                )
+            had_workers = has_workers
+        else:
+            remaining -= 1
+            yield future
 
 
 def _run_packed(packed: bytes, expected: dict[str, str], index: int, call: Row) -> tuple[int, list[Row]]:

@@ -1,6 +1,8 @@
 import inspect
+import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import click
@@ -32,9 +34,12 @@ def in_scratch_folder(tmp_path, monkeypatch):
     Path("wide.csv").write_text(WIDE)
 
 
-def run(arguments):
-    result = CliRunner().invoke(encode, ["-o", "out.csv", *arguments.split()], catch_exceptions=False)
+def run(arguments, warning=None):
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        result = CliRunner().invoke(encode, ["-o", "out.csv", *arguments.split()], catch_exceptions=False)
     assert result.exit_code == 0, result.output
+    assert re.search(warning, result.stderr) if warning else "Warning" not in result.stderr
     return Path("out.csv").read_text()
 
 
@@ -50,7 +55,7 @@ def expected(encoder, signals=SIGNALS):
         ("--levels 2,3 --spike-interval 40ms", LevelEncoder(25 * ms, levels=[2, 3], spike_interval=40 * ms)),
         ("--threshold 0.5 --no-inverse", LevelEncoder(25 * ms, thresholds=0.5, inverse=False)),
         ("--total-levels 5 --channels ch1", LevelEncoder(25 * ms, total_levels=5, channels=[1])),
-        ("--by changes --step 0.5 --sample-interval 100Hz", ChangeEncoder(10 * ms, step=0.5)),
+        ("--by changes --step 0.5 --sample-interval 40Hz", ChangeEncoder(25 * ms, step=0.5)),
     ],
 )
 def test_flags_reach_the_encoder(flags, encoder):
@@ -67,10 +72,9 @@ def test_flags_reach_the_encoder(flags, encoder):
         (table("trial,time_ms,label,ch0,ch1,note", [(*row, "fine") for row in ROWS]), ""),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Skipped 'note'")
 def test_forms_of_table(content, flags):
     Path("form.csv").write_text(content)
-    assert run(f"form.csv {flags}") == expected(LevelEncoder(25 * ms))
+    assert run(f"form.csv {flags}", "Skipped 'note'" * ("note" in content)) == expected(LevelEncoder(25 * ms))
 
 
 def test_array_files():
@@ -81,6 +85,33 @@ def test_array_files():
     scipy.io.savemat("a.mat", {"presses": cells, "labels": np.array(LABELS, object), "time_s": np.arange(6) * 0.025})
     for arguments in "x.npy --labels y.npy --axes channels,samples,trials --sample-interval 25ms", "a.npz", "a.mat":
         assert run(arguments) == expected(LevelEncoder(25 * ms))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("class_id", lambda trial, time: trial % 2),
+        ("subject", lambda trial, time: 7),
+        ("weight", lambda trial, time: 1.5 + trial),
+        ("timestamp", lambda trial, time: 1000 * trial + time),
+    ],
+)
+def test_columns_that_could_give_the_label_away_are_no_channels(name, value):
+    Path("a.csv").write_text(table(f"trial,time_ms,label,ch0,ch1,{name}", [(*row, value(*row[:2])) for row in ROWS]))
+    assert run("a.csv", f"Left out '{name}'.*--channels") == expected(LevelEncoder(25 * ms))
+    assert f"{name}>" in run(f"a.csv --channels ch0,{name} --threshold 0.5")
+
+
+def test_arrays_say_what_their_axes_and_channels_are():
+    padded = np.pad(SIGNALS, [(0, 0), (0, 3), (0, 0)], constant_values=np.nan).transpose(0, 2, 1)
+    np.savez("a.npz", x=padded, labels=LABELS, time_ms=np.arange(9) * 25)
+    assert run("a.npz --save-encoder by_position.npz") == expected(LevelEncoder(25 * ms))
+    np.savez("b.npz", x=SIGNALS, labels=LABELS, fs=40, channel_names=["force", "shear"])
+    assert run("b.npz") == expected(LevelEncoder(25 * ms, channel_names=["force", "shear"]))
+    assert run("b.npz --encoder by_position.npz") == expected(LevelEncoder(25 * ms))
+    np.savez("c.npz", x=np.dstack([SIGNALS, np.ones((3, 6)) * [[0], [1], [0]]]), dt_ms=25)
+    run("c.npz", "'ch2' .* constant within every trial")
+    run("wide.csv --sample-interval 10ms", "has steps of 25 ms, but steps of 10 ms")
 
 
 def test_trials_keep_their_ids_and_lengths():
@@ -129,7 +160,10 @@ def test_every_reading_option_has_a_flag():
         patterns, labels = read_data("spikes.csv", **options)
         click.echo(f"{patterns} {labels} {patterns.to_events()[2][0] / ms:g}")
 
-    assert {option.name for option in show.params} == set(inspect.signature(read_spikes).parameters) - {"path"}
+    assert {option.name for option in show.params} == set(inspect.signature(read_spikes).parameters) - {
+        "path",
+        "group_column",
+    }
     Path("spikes.csv").write_text("unit,time\n1,950\n")
     Path("onsets.csv").write_text("onset_s,label\n1,a\n")
     result = CliRunner().invoke(show, "--time-unit ms --onsets onsets.csv --window -0.1s 0 --n-afferents 4")

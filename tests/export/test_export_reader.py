@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import resource
 import subprocess
 from importlib.resources import files
 
@@ -11,18 +12,24 @@ import numpy as np
 import pytest
 
 import dendritic_brian as db
+from dendritic_brian.patterns.matching import matched
 
 pytestmark = pytest.mark.slow
 
-# Prints the trials in order, and then the spikes.
+# Prints the trials in order, and then the spikes. Given a neuron's size and names, it prints where the afferents go.
 DUMP = r"""
 #include <iostream>
 #include "spikes.h"
 
-int main(int, char** argv) {
+int main(int argc, char** argv) {
     using namespace dendritic;
     try {
         const SpikeTable table = read_spikes(argv[1], 1000.0);
+        if (argc > 2) {
+            const std::vector<std::string_view> known(argv + 3, argv + argc);
+            for (int32_t index : match_afferents(table.afferents, std::stoi(argv[2]), known)) std::cout << index << ' ';
+            return 0;
+        }
         std::cout.precision(17);
         for (const auto& trial : table.trials) std::cout << as_cell(trial) << '\n';
         for (const auto& row : table.spikes)
@@ -35,6 +42,12 @@ int main(int, char** argv) {
 }
 """
 HEADER = "trial,afferent,time_ms\n"
+# The leak checker cannot attach to its own process in many containers.
+ENVIRONMENT = {**os.environ, "ASAN_OPTIONS": "detect_leaks=0:hard_rss_limit_mb=500:max_allocation_size_mb=100"}
+
+
+def cap():
+    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
 
 @pytest.fixture(scope="module")
@@ -52,9 +65,9 @@ def read(reader, tmp_path):
     def read(content):
         """The trials and spikes, or None if the file is refused; and what went to stderr."""
         (tmp_path / "spikes.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        # The leak checker cannot attach to its own process in many containers.
-        environment = {**os.environ, "ASAN_OPTIONS": "detect_leaks=0"}
-        result = subprocess.run([reader, "spikes.csv"], cwd=tmp_path, env=environment, capture_output=True)
+        result = subprocess.run(
+            [reader, "spikes.csv"], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, preexec_fn=cap
+        )
         errors = result.stderr.decode(errors="replace")
         assert result.returncode in (0, 2), (content, errors)
         if result.returncode:
@@ -132,6 +145,9 @@ def test_ids_are_those_of_the_python_reader(read, tmp_path, cells, ids):
             (HEADER + f"0,1,2\n{footer}\n\n", "line 3: this looks like a total or a note")
             for footer in ("Total,,", "Grand totals:,1,2", "Recorded on Monday,,")
         ),
+        ("trial,afferent,time_ms,count\n0,1,2,1\n0,1,3,0\n", "line 3: 'count' may count spikes"),
+        ("trial,Tetrode ID,afferent,time_ms\n0,1,1,2\n0,2,1,3\n", "line 3: .* several values for one afferent"),
+        ("session,trial,afferent,time_ms\na,0,1,2\nb,0,2,3\n", "line 3: .* several values for one trial"),
         (HEADER + ",1,2\n", "line 2: the trial is empty"),
         (HEADER + "0,1,2\nNA,1,2\n", "line 3: the trial is missing"),
         (HEADER + "0,1,2\n0,NaN,2\n", "line 3: the afferent is missing"),
@@ -162,9 +178,48 @@ def test_a_comment_that_looks_like_a_row_gets_a_warning(read):
     assert table[0] == ["2"] and "Line 2 was skipped as a comment" in errors
 
 
+@pytest.mark.parametrize(
+    ("name", "cells", "warning"),
+    [
+        ("quality", ["good", "noise"], "as noise"),
+        ("V_m", [-70, -69], "encoded"),
+        ("polarity", [0, 1], "several values"),
+    ],
+)
+def test_doubtful_columns_get_a_warning(read, name, cells, warning):
+    table, errors = read(f"trial,afferent,time_ms,{name}\n0,1,2,{cells[0]}\n0,1,3,{cells[1]}\n")
+    assert len(table[1]) == 2 and warning in errors
+
+
+def test_harmless_columns_get_none(read):
+    assert read("trial,afferent,time_ms,day,shank,count,note\n0,1,2,a,4,1,x\n1,1,3,b,4.0,1,y\n")[1] == ""
+
+
+@pytest.mark.filterwarnings("ignore:Ignoring")
+@pytest.mark.parametrize(
+    ("cells", "known", "expected"),
+    [
+        (["01", "02"], ["01", "02", "ref"], [0, 1]),
+        (["02", "ref", "1.0"], [], [2, -1, 1]),
+        (["01:02", "x:1"], ["x:01", "y", "1:2"], [2, 0]),
+        (["1", "01", "x"], ["01", "001", "x"], [-1, 0, 2]),
+        (["1", "2"], ["01", "001", "2"], [-1, 2]),
+    ],
+)
+def test_afferents_are_matched_as_in_python(reader, tmp_path, cells, known, expected):
+    path = tmp_path / "spikes.csv"
+    path.write_text(HEADER + "".join(f"{trial},{cell},1\n" for trial, cell in enumerate(cells)))
+    printed = subprocess.check_output([reader, path, "3", *known], env=ENVIRONMENT)
+    assert list(map(int, printed.split())) == expected
+    counts = matched(db.read_spikes(path)[0], 3, tuple(known) or None).counts()
+    assert np.where(counts.any(axis=1), counts.argmax(axis=1), -1).tolist() == expected
+
+
 def test_damaged_files_are_read_or_refused(read):
     rng = np.random.default_rng(0)
-    sound = '\ufefftrial,afferent,time_ms,label\r\n1,"a""é",2.5e+1,x\n"1,000",b,3,y\n# note\n7.0,,,z\n'.encode()
+    sound = (
+        '\ufefftrial,afferent,time_ms,label,day,n\r\n1,"a""é",2.5e+1,x,1:2,1\n"1,000",b,3,y\n# note\n7.0,,,z\n'.encode()
+    )
     pieces = [b"", b'"', b",", b"\r", b"\n", b" ", b"\xc2\xa0", b"\xf0", b"-", b".", b"e", b"9" * 30, b"x" * 70_000]
     damaged = [sound[:cut] for cut in range(len(sound))]
     for _ in range(200):

@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 from brian2 import ms, second
+from spike_files import save_matlab_73
 
 from dendritic_brian import InputError, read_spikes
 
@@ -19,33 +20,6 @@ def raster_of(patterns, shape=RASTER.shape):
     counts = np.zeros(shape, dtype=int)
     np.add.at(counts, (trial, afferent, np.rint(time / (2 * ms)).astype(int)), 1)
     return counts.tolist()
-
-
-def save_matlab_73(path, **variables):
-    """MATLAB's HDF5: a header block, reversed axes, UTF-16 text, and cells as references."""
-
-    def put(group, name, value):
-        if isinstance(value, dict):
-            node, kind = group.create_group(name), "struct"
-            for field, each in value.items():
-                put(node, field, each)
-        elif scipy.sparse.issparse(value):
-            node, kind = group.create_group(name), "double"
-            node.update(data=value.data, ir=value.indices.astype("u8"), jc=value.indptr.astype("u8"))
-            node.attrs["MATLAB_sparse"] = value.shape[0]
-        elif isinstance(value, str):
-            node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"
-        elif isinstance(value, list):
-            cells = [[put(file.require_group("#refs#"), f"{name}{i}", each).ref] for i, each in enumerate(value)]
-            node, kind = group.create_dataset(name, data=cells, dtype=h5py.ref_dtype), "cell"
-        else:
-            node, kind = group.create_dataset(name, data=np.atleast_2d(value).T.astype(float)), "double"
-        node.attrs["MATLAB_class"] = np.bytes_(kind)
-        return node
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            put(file, name, value)
 
 
 def save_hdf5(path, **variables):
@@ -123,7 +97,7 @@ def test_bad_rasters(arrays, message, tmp_path):
 
 def test_labels_under_an_unknown_name_are_pointed_out(tmp_path):
     np.savez(tmp_path / "a.npz", r=RASTER, reiz=LABELS)
-    with pytest.warns(UserWarning, match="'reiz'.*--label-variable"):
+    with pytest.warns(UserWarning, match=r"'reiz'.*--label-variable"):
         assert read_spikes(tmp_path / "a.npz", bin_width=ms)[1] is None
 
 
@@ -210,7 +184,7 @@ def test_continuous_recordings_of_other_programs(recordings, name, n_spikes):
     path = recordings / "formats" / name
     with pytest.raises(InputError, match=f"{n_spikes:,} spikes but no trials.*--onsets"):
         read_spikes(path)
-    assert read_spikes(path, onsets=[0, 0.6] * second, window=[-5000, 5000] * second)[0].n_spikes == 2 * n_spikes
+    assert read_spikes(path, onsets=[0, 600] * second, window=[-5000, 5000] * second)[0].n_spikes == 2 * n_spikes
 
 
 def test_gaps_in_the_ids_of_nwb_units_are_no_afferents(recordings):

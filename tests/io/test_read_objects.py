@@ -70,3 +70,61 @@ def test_float16_times_and_signed_polarities():
 def test_bad_events(events, size, message):
     with pytest.raises(InputError, match=message):
         from_event_arrays(events, sensor_size=size, time_unit="us")
+
+
+def test_a_monitor_lasts_as_long_as_its_run():
+    group = b2.SpikeGeneratorGroup(2, [0], [4] * ms, dt=1 * ms, codeobj_class=b2.NumpyCodeObject)
+    monitor = b2.SpikeMonitor(group, codeobj_class=b2.NumpyCodeObject)
+    b2.Network(group, monitor).run(50 * ms)
+    assert from_spike_monitor(monitor).duration / ms == pytest.approx(50)
+    with pytest.warns(UserWarning, match="1 of 2 trials reach outside what was recorded"):
+        from_spike_monitor(monitor, onsets=[0, 40] * ms, window=[0, 20] * ms)
+
+
+def train(time, start=0, length=100, **about):
+    return pytest.importorskip("neo").SpikeTrain([start + time], start + length, "ms", t_start=start, **about)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "about",
+    [
+        lambda unit, place, trial: {"name": "ABC"[unit]},
+        lambda unit, place, trial: {"unit_id": unit + 10},
+        lambda unit, place, trial: {"cluster_id": unit, "name": f"train {place}"},
+        lambda unit, place, trial: {"id": f"u{unit}", "name": f"trial {trial}, train {place}"},
+        lambda unit, place, trial: {"channel_id": unit // 2, "unit_id": unit % 2},
+    ],
+)
+def test_neo_trains_are_matched_by_any_identity(about):
+    trials = [[train(unit + 1, **about(unit, unit - first, first)) for unit in (first, first + 1)] for first in (0, 1)]
+    assert spikes(from_neo(trials)) == [(0, 0, 1), (0, 1, 2), (1, 1, 2), (1, 2, 3)]
+
+
+def test_neo_trains_are_matched_by_the_groups_of_a_block():
+    neo = pytest.importorskip("neo")
+    block, units = neo.Block(), {"x": [train(1), train(2)], "y": [train(3), train(4)]}
+    for trains in [units["x"][0], units["y"][0]], [units["y"][1], units["x"][1]]:
+        block.segments.append(neo.Segment())
+        block.segments[-1].spiketrains.extend(trains)
+    block.groups.extend([neo.Group(trains, name=name) for name, trains in units.items()])
+    patterns = from_neo(block)
+    assert (spikes(patterns), patterns.afferent_names) == ([(0, 0, 1), (0, 1, 3), (1, 0, 2), (1, 1, 4)], ("x", "y"))
+
+
+def test_doubtful_neo_trains():
+    for trials, message in [
+        ([[train(1, name="a"), train(1)], [train(1), train(1, name="a")]], "matched by position"),
+        ([[train(1, name="a", quality="noise"), train(1, name="b")]], "'a' are marked as noise"),
+        ([[train(1, name="a"), train(1, length=30, name="b")]], "'b' start later or stop earlier"),
+    ]:
+        with pytest.warns(UserWarning, match=message):
+            from_neo(trials)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_window_alone_counts_from_the_start_of_neo_trials_that_follow_one_another():
+    trials = [[train(20 + index, 4000 * index, 1000)] for index in range(3)]
+    assert spikes(from_neo(trials, window=(0, 300) * ms)) == [(0, 0, 20), (1, 0, 21), (2, 0, 22)]
+    aligned = [[train(120, -100, 500)], [train(230, -200, 500)]]
+    assert spikes(from_neo(aligned, window=(0, 300) * ms)) == [(0, 0, 20), (1, 0, 30)]

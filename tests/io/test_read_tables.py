@@ -3,6 +3,7 @@ import gzip
 import numpy as np
 import pytest
 from brian2 import ms, second
+from spike_files import spikes
 
 from dendritic_brian import InputError, read_spikes
 from dendritic_brian._support import checks
@@ -14,26 +15,6 @@ HEADER = "trial,afferent,time_ms,label\n"
 ROWS = "1,0,5.5,é\n1,3,1200.25,é\n2,,,b\n10,2,7,b\n"
 CLEAN = HEADER + ROWS
 SPIKES = [(1, 0, 5.5), (1, 3, 1200.25), (10, 2, 7)]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="spikes.csv", **options):
-        for key in "onsets", "labels":
-            if isinstance(options.get(key), str):
-                (tmp_path / f"{key}.csv").write_text(options[key], encoding="utf-8")
-                options[key] = tmp_path / f"{key}.csv"
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_spikes(tmp_path / name, **options)
-
-    return read
-
-
-def spikes(patterns):
-    trial, afferent, time = patterns.to_events()
-    names = patterns.afferent_names or range(patterns.n_afferents)
-    columns = patterns.trial_ids[trial].tolist(), [names[each] for each in afferent], np.round(time / ms, 6).tolist()
-    return sorted(zip(*columns, strict=True))
 
 
 FORMS = {
@@ -183,6 +164,10 @@ def test_labels_that_may_be_slips_are_kept_with_a_warning(read, cells):
         ("3\n4\n3\n", [3, 4, 3]),
         ("# from savetxt\n3.0e+00\n4.0e+00\n3.0e+00\n", [3, 4, 3]),
         ("y\n3\n4\n3\n", [3, 4, 3]),
+        ("left\nright\nup\n", ["left", "right", "up"]),
+        ('"a, b"\n2\nc\n', ["a, b", "2", "c"]),
+        ("target\nstandard\ntarget\n", ["target", "standard", "target"]),
+        ("Condition\nleft\nright\nup\n", ["left", "right", "up"]),
         ("very soft\nhard\nvery soft\n", ["very soft", "hard", "very soft"]),
         ("id,label\n10,c\n1,a\n2,b\n", ["a", "b", "c"]),
     ],
@@ -275,7 +260,7 @@ def test_a_table_of_labels_is_matched_by_id_and_adds_silent_trials(read):
         ("", {}, "is empty"),
         (HEADER, {}, "no rows"),
         (ROWS, {}, r"no header.*--header"),
-        (b"PK\x03\x04\0", {}, "Save the table as CSV"),
+        (b"PK\x03\x04\0", {}, "ending, such as .xlsx"),
         (b"\x01\0\0\0\0\0\0\x02", {}, "not text"),
         (CLEAN.replace("_ms", ""), {}, r"no time unit. Give time_unit='ms' \(--time-unit ms\)"),
         (CLEAN, {"time_unit": "s"}, "units of 0.001 s, but"),
@@ -308,10 +293,15 @@ def test_a_table_of_labels_is_matched_by_id_and_adds_silent_trials(read):
         (NEST, {"onsets": "onset_s\n1\n"}, "--window"),
         (NEST, {"onsets": "onset\n1\n"}, "--onset-unit"),
         (NEST, {"onsets": "1,a\n2,b\n"}, "no header.*Add one with 'onset'"),
-        (NEST, {"onsets": "onset_s\n1\nNaN\n2\n"}, "line 3.*NaN"),
+        (NEST, {"onsets": "onset_s\n1\ninf\n2\n"}, "line 3.*inf"),
         (NEST, {"onsets": "onset_s\n1\n#DIV/0!\n"}, "line 3.*#DIV/0!"),
         (NEST, {"onsets": "onset\n1 s\n2\n"}, "line 3: '2' has no time unit"),
-        (CLEAN, {"labels": "a\nb\nc\n"}, "no header.*Add one with 'label'"),
+        (CLEAN, {"labels": "kind\na\nb\nc\n"}, "has 4. Give one each, and no heading but 'label'"),
+        (CLEAN, {"labels": "1,a\n2,b\n10,c\n"}, "no header.*Add one with 'label'"),
+        (bytes(range(1, 256)), {}, "binary format that is not read.*NWB.*from_event_arrays"),
+        (b"#!AER-DAT2.0\r\n" + bytes([0, 0, 129, 141, 0, 1, 2, 3]) * 50, {}, "binary format that is not read"),
+        (np.arange(1, 200, dtype="<u2").tobytes(), {}, "binary format that is not read"),
+        (bytes(range(256)), {"encoding": "utf-8"}, "binary format that is not read"),
         (NEST, {"onsets": [1, 2]}, "unit of time"),
         (NEST, {"onsets": "trial,onset_s\n1,1\n1,2\n"}, "line 3: trial 1 is listed twice"),
         (NEST, {"onsets": "onset_s\n200\n", "window": [0, 1] * second}, "No spike"),

@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 from brian2 import ms, second
@@ -84,12 +86,24 @@ def test_bad_labels(labels, message, tmp_path):
 
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path, monkeypatch):
-    def interrupted(trials, **options):
+    def interrupted(trials, *_):
         yield 0
         raise KeyboardInterrupt
 
     (tmp_path / "a.csv").write_text("old")
-    monkeypatch.setattr(writer, "tqdm", interrupted)
+    monkeypatch.setattr(writer, "passing", interrupted)
     with pytest.raises(KeyboardInterrupt):
         write_spikes(tmp_path / "a.csv", SpikePatterns.from_events([1], [0], [1] * ms))
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.filterwarnings("ignore:.*white space at an end")
+def test_names_read_back_whole_with_the_csv_module(tmp_path):
+    names = [*AWKWARD, "a\rb", "a\r\nb", " lead", "trail\t", "a\x0bb\u2028c", '"', "\\"]
+    index = np.arange(len(names))
+    patterns = SpikePatterns.from_events(index, index, index * ms, afferent_names=names, trial_ids=names, groups=names)
+    write_spikes(tmp_path / "a.csv", patterns, names)
+    with open(tmp_path / "a.csv", newline="", encoding="utf-8") as file:
+        assert list(csv.reader(file))[1:] == [[name, name, str(n), name, name] for n, name in enumerate(names)]
+    with pytest.raises(InputError, match="two would become one"):
+        write_spikes(tmp_path / "a.csv", patterns[:2], ["a", "a "])

@@ -146,6 +146,33 @@ inline std::optional<int64_t> whole_number(std::string_view typed) {
     return number->negative ? -value : value;
 }
 
+// Lower case without spaces and punctuation, so that "Time (ms)" is time_ms.
+inline std::string simplified(std::string_view name) {
+    std::string letters;
+    for (unsigned char c : name) {
+        if (c >= 'A' && c <= 'Z') c += 'a' - 'A';
+        if ((c >= 'a' && c <= 'z') || is_digit(c) || c >= 0x80) letters += c;
+    }
+    return letters;
+}
+
+// Whether `words`, with a space between each two, has `word`.
+inline bool is_among(const std::string& word, const std::string& words) {
+    return !word.empty() && (" " + words + " ").find(" " + word + " ") != words.npos;
+}
+
+// An id with each whole number in its shortest spelling. Colons join the parts of an id from several columns.
+inline std::string plain_id(std::string_view id) {
+    std::string plain;
+    for (size_t start = 0; start <= id.size();) {
+        const std::string_view part = id.substr(start, id.find(':', start) - start);
+        const std::optional<int64_t> number = whole_number(part);
+        plain += (start ? ":" : "") + (number ? std::to_string(*number) : std::string(part));
+        start += part.size() + 1;
+    }
+    return plain;
+}
+
 // Splits UTF-8 text into records of trimmed cells. Lines may end in LF, CRLF or CR.
 class Records {
 public:

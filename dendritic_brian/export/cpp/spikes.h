@@ -73,6 +73,87 @@ private:
     std::vector<Cell> cells_;
 };
 
+// The index that a neuron has for each of a table's afferents, or -1. Without `known` names, index 7 is called "7".
+// A table of nothing but whole numbers is read as numbers, so its 1 also finds the one name that is 01 or 1.0.
+template <class Names>
+std::vector<int32_t> match_afferents(const std::vector<std::string>& names, int32_t n_afferents, const Names& known) {
+    std::unordered_map<std::string, size_t> exact;
+    std::unordered_map<std::string, std::vector<size_t>> places;
+    std::unordered_map<std::string, std::vector<int32_t>> alike;
+    for (size_t place = 0; place < names.size(); ++place) {
+        exact[names[place]] = place;
+        places[plain_id(names[place])].push_back(place);
+    }
+    std::vector<int32_t> indices(names.size(), -1);
+    for (int32_t index = 0; index < n_afferents; ++index) {
+        const std::string name = known.empty() ? std::to_string(index) : std::string(known[index]);
+        if (const auto found = exact.find(name); found != exact.end()) indices[found->second] = index;
+        if (const std::string id = plain_id(name); places.count(id)) alike[id].push_back(index);
+    }
+    for (const auto& [id, found] : alike)
+        if (found.size() == 1 && places[id].size() == 1) indices[places[id][0]] = found[0];
+    return indices;
+}
+
+// A further column whose name says that a row may not be one spike of its trial and afferent.
+class FurtherColumn {
+public:
+    FurtherColumn(size_t column, const std::string& name) : column(column), name_(excerpt(name)) {
+        std::string word = simplified(name), stem = word;
+        if (word.size() > 2 && word.back() == 's') word.pop_back();
+        for (const std::string ending : {"id", "idx", "index", "no", "nr", "num", "number", "name"})
+            if (word.size() > ending.size() && word.substr(word.size() - ending.size()) == ending)
+                stem = word.substr(0, word.size() - ending.size());
+        const auto is = [&](const char* words) { return is_among(word, words) || is_among(stem, words); };
+        if (is_among(word, "count spikecount nspike numspike numberofspike spike fired spiked isspike hasspike n"))
+            kind_ = count;
+        else if (is("session sess block run day date subject subj animal mouse rat monkey participant patient speaker "
+                    "recording experiment exp file dataset split"))
+            kind_ = session;
+        else if (is("tetrode tt shank probe array area region brainarea brainregion population pop layer nucleus "
+                    "hemisphere bundle electrodegroup channelgroup chip core"))
+            kind_ = site;
+        else if (is("electrode channel ch chan wire site sensor finger polarity pol p x y celltype neurontype"))
+            kind_ = perhaps_site;
+        else if (is_among(word, "quality unitquality clusterquality sortingquality clustergroup kslabel"))
+            kind_ = quality;
+        else if (is_among(word, "v vm voltage voltagemv potential membranepotential current rate firingrate lfp value"))
+            kind_ = signal;
+    }
+
+    size_t column;
+
+    bool matters() const { return kind_ != harmless; }
+
+    // Looks at the cell of a spike's row. It throws, or adds a warning once.
+    void check(const std::string& cell, size_t trial, size_t afferent, size_t line, std::vector<std::string>& warnings) {
+        if (kind_ == harmless || cell.empty()) return;
+        const std::string convert = " In Python, read_spikes and write_spikes of dendritic_brian convert such tables.";
+        std::string doubt;
+        if (kind_ == count && whole_number(cell) != 1 && simplified(cell) != "true")
+            throw BadInput(line, name_ + " may count spikes, but a row must be one spike. Remove the column." + convert);
+        if (kind_ == quality && is_among(simplified(cell), "noise noisy bad artifact artefact rejected invalid"))
+            doubt = " marks some spikes as noise, and they were used. Remove their rows.";
+        if (kind_ == signal) doubt = " was ignored, and each row read as a spike. Samples must be encoded first.";
+        if (kind_ == session || kind_ == site || kind_ == perhaps_site) {
+            const std::string role = kind_ == session ? "trial" : "afferent", id = plain_id(cell);
+            if (seen_.try_emplace(kind_ == session ? trial : afferent, id).first->second != id) {
+                doubt = " has several values for one " + role + ". If those are different " + role + "s, give each " +
+                        "its own id; if not, remove the column.";
+                if (kind_ != perhaps_site) throw BadInput(line, name_ + doubt);
+            }
+        }
+        if (doubt.empty()) return;
+        warnings.push_back("The column " + name_ + doubt);
+        kind_ = harmless;
+    }
+
+private:
+    enum { harmless, count, session, site, perhaps_site, quality, signal } kind_ = harmless;
+    std::string name_;
+    std::unordered_map<size_t, std::string> seen_;
+};
+
 class SpikeReader {
 public:
     // A spike after `longest` seconds is refused.
@@ -130,7 +211,7 @@ private:
     void skip_comment() {
         const std::string_view text = records_.next_line();
         const size_t n_cells = 1 + std::count(text.begin(), text.end(), records_.delimiter);
-        if (n_cells == width_ && table_.warnings.empty())
+        if (n_cells == width_ && !std::exchange(skipped_a_row_, true))
             table_.warnings.push_back("Line " + std::to_string(line_) + " was skipped as a comment but looks like a " +
                                       "row. If such lines are data, put their first cell in quotes.");
         records_.skip_line();
@@ -139,16 +220,6 @@ private:
     bool is_filled_from(size_t column) const {
         while (column < cells_.size() && cells_[column].empty()) ++column;
         return column < cells_.size();
-    }
-
-    // Lower case without spaces and punctuation, so that "Time (ms)" is time_ms.
-    static std::string simplified(std::string_view name) {
-        std::string letters;
-        for (unsigned char c : name) {
-            if (c >= 'A' && c <= 'Z') c += 'a' - 'A';
-            if ((c >= 'a' && c <= 'z') || is_digit(c) || c >= 0x80) letters += c;
-        }
-        return letters;
     }
 
     // Whether the record, as a table's last, is what a spreadsheet puts below the data.
@@ -180,6 +251,8 @@ private:
             if (columns_[role] == absent && role != label_column)
                 throw BadInput(line_, "there is no column " + names[role] + "." + remedy);
         }
+        for (size_t column = 0; column < width_; ++column)
+            if (FurtherColumn further(column, cells_[column]); further.matters()) further_.push_back(further);
     }
 
     void add_row() {
@@ -199,6 +272,9 @@ private:
             throw BadInput(line_, std::string("the spike's ") + (afferent.empty() ? "afferent" : "time") +
                                       " is missing. A trial without spikes leaves both afferent and time empty.");
         table_.spikes.push_back({trial, afferents_.code(afferent, line_), seconds(time)});
+        for (FurtherColumn& further : further_)
+            if (further.column < cells_.size())
+                further.check(cells_[further.column], trial, table_.spikes.back().afferent, line_, table_.warnings);
     }
 
     double seconds(const std::string& cell) const {
@@ -224,7 +300,9 @@ private:
     double longest_;
     std::vector<std::string> cells_;  // of the current record, which starts on line_
     size_t line_ = 1, width_ = 0;
+    bool skipped_a_row_ = false;
     std::array<size_t, 4> columns_ = {absent, absent, absent, absent};
+    std::vector<FurtherColumn> further_;
     Ids trials_, afferents_;
     std::vector<Label> labels_;  // by trial code
     SpikeTable table_;

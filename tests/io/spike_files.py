@@ -1,0 +1,96 @@
+"""Writing files as other programs do, and looking at what was read."""
+
+import itertools
+from datetime import UTC, datetime
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from brian2 import ms
+
+
+def spikes(patterns):
+    trial, afferent, time = patterns.to_events()
+    names = patterns.afferent_names or range(patterns.n_afferents)
+    columns = patterns.trial_ids[trial].tolist(), [names[each] for each in afferent], np.round(time / ms, 6).tolist()
+    return sorted(zip(*columns, strict=True))
+
+
+def cells(items, shape=None):
+    """What SciPy and `save_matlab_73` save as a cell array."""
+    return np.fromiter(items, dtype=object).reshape(shape or -1)
+
+
+def structs(entries):
+    """What they save as a struct array, from a list of dicts."""
+    array = np.empty((1, len(entries)), dtype=[(field, object) for field in entries[0]])
+    for index, entry in enumerate(entries):
+        for field, value in entry.items():
+            array[field][0, index] = value
+    return array
+
+
+def save_matlab_5(path, **variables):
+    scipy.io.savemat(path, variables)
+
+
+def save_matlab_73(path, **variables):
+    """MATLAB's HDF5: a header block, reversed axes, UTF-16 text, and cells as references."""
+    serial = itertools.count()
+
+    def put_references(group, name, values):
+        values = np.atleast_2d(values).T
+        references = [put(file.require_group("#refs#"), str(next(serial)), each).ref for each in values.flat]
+        return group.create_dataset(name, data=np.reshape(references, values.shape), dtype=h5py.ref_dtype)
+
+    def put(group, name, value):
+        value = cells(value) if isinstance(value, list) else value
+        if isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for field, each in value.items():
+                put(node, field, each)
+        elif scipy.sparse.issparse(value):
+            node, kind = group.create_group(name), "double"
+            node.update(data=value.data, ir=value.indices.astype("u8"), jc=value.indptr.astype("u8"))
+            node.attrs["MATLAB_sparse"] = value.shape[0]
+        elif isinstance(value, str):
+            node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"
+        elif np.asarray(value).dtype.names:
+            node, kind = group.create_group(name), "struct"
+            for field in value.dtype.names:
+                put_references(node, field, value[field])
+        elif np.asarray(value).dtype == object:
+            node, kind = put_references(group, name, value), "cell"
+        elif not np.size(value):  # an empty array holds its own shape
+            node, kind = group.create_dataset(name, data=np.zeros(2, "u8")), "double"
+            node.attrs["MATLAB_empty"] = 1
+        else:
+            node, kind = group.create_dataset(name, data=np.atleast_2d(value).T.astype(float)), "double"
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+
+
+def new_nwb():
+    return pytest.importorskip("pynwb").NWBFile("a test", "id", datetime(2024, 1, 1, tzinfo=UTC))
+
+
+def save_nwb(path, file):
+    with pytest.importorskip("pynwb").NWBHDF5IO(path, "w") as writer:
+        writer.write(file)
+    return path
+
+
+def save_phy(folder, samples, clusters, params="dat_path = 'a.bin'\nsample_rate = 30000.\n", **tables):
+    folder.mkdir(exist_ok=True)
+    np.save(folder / "spike_times.npy", np.array(samples, "u8")[:, None])
+    np.save(folder / "spike_clusters.npy", np.array(clusters, "i4"))
+    (folder / "params.py").write_text(params)
+    for name, text in tables.items():
+        (folder / f"{name}.tsv").write_text(text)
+    return folder
