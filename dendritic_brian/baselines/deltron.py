@@ -18,7 +18,7 @@ from ..learning.thresholds import best_split
 from ..mismatch import Mismatch
 from ..patterns import SpikePatterns, nearest_step
 from ..simulation.circuit import Circuit
-from ._inputs import Filter, Inputs, all_to_all, is_right, roles, sample_psps
+from ._inputs import Filter, Inputs, all_to_all, class_weights, is_right, roles, sample_psps
 from ._training import keep_best
 
 _LONGEST = 0.25  # the default max_delay, in lengths of a trial
@@ -34,7 +34,7 @@ class _Lesson(NamedTuple):
     slope: np.ndarray  # (N, steps) of the PSP, per step
     efficacy: np.ndarray  # (N, d)
     fires: np.ndarray  # (N, P)
-    weight: np.ndarray  # (N, P)
+    weight: np.ndarray  # (P,)
     longest: int  # delay, in steps
 
 
@@ -51,8 +51,8 @@ class DeltronClassifier(SpikingClassifier):
         By default a quarter of the trial.
     random_state : int or None
     margin : float
-        How far the peaks are pushed past the threshold, in units of their SD before learning. Less stores more random
-        patterns, and more generalises better.
+        The lead that the right answer is pushed to, in units of the peaks' SD before learning. Less stores more
+        random patterns, and more generalises better.
     parameters, dt
         As for `TempotronClassifier`.
     max_iter : int
@@ -115,7 +115,8 @@ class DeltronClassifier(SpikingClassifier):
         label, rng = self._begin_fit(patterns, labels)
         lesson = self._lesson(patterns, label)
         delays, threshold = rng.uniform(0, lesson.longest, lesson.efficacy.shape), np.empty(len(lesson.fires))
-        spread = float(_peaks(lesson, delays).std(axis=1).mean()) or 0.1
+        # Several neurons compete, so what a pattern does to all of them alike does not count.
+        spread = float(_peaks(lesson, delays).std(axis=0 if len(delays) > 1 else 1).mean().round(9)) or 0.1
         slopes = sample_psps(lesson.inputs, lesson.slope, patterns.n_afferents, rng)
         rate *= _RATE * spread / max(np.mean(np.sum(slopes**2, axis=1)), np.max(lesson.slope) ** 2)
 
@@ -126,10 +127,10 @@ class DeltronClassifier(SpikingClassifier):
 
         def judge() -> np.ndarray:
             peak = _peaks(lesson, delays).round(9)
-            # Rounding must not decide: neither between peaks that differ only by it, nor where all are alike.
-            threshold[:] = [
-                best_split(*own) + 1e-9 * (np.ptp(own[0]) == 0) for own in zip(peak, lesson.fires, strict=True)
-            ]
+            if len(peak) > 1:
+                threshold[:] = peak.mean(axis=1)
+            else:  # where all the peaks are alike, rounding must not decide
+                threshold[:] = best_split(peak[0], lesson.fires[0]) + 1e-9 * (np.ptp(peak) == 0)
             return is_right(peak - threshold[:, None], label)
 
         with progress_bar(self.progress, total=n_epochs, desc="DELTRON", unit="epoch") as bar:
@@ -145,7 +146,7 @@ class DeltronClassifier(SpikingClassifier):
         check_steps(span, dt := float(self.dt_))
         longest = max(1, int(nearest_step(span, dt)))
         self._tail += longest * dt
-        fires, weight = roles(label)
+        fires, weight = roles(label)[0], class_weights(label)
         ones = np.ones((len(fires), patterns.n_afferents))
         chip = self._circuit_of(**all_to_all(ones), threshold=np.zeros(len(fires))).on_chip(self.mismatch)
         psp, lag = Filter.of(chip), np.arange(chip.n_steps())
@@ -181,6 +182,20 @@ def _round(delays: np.ndarray, steps: np.ndarray) -> None:
         steps[i] = np.rint(delays[i])
 
 
+@inline
+def _climb(
+    lesson: _Lesson, neuron: int, pattern: int, t_max: int, factor: float, delays: np.ndarray, steps: np.ndarray
+) -> None:
+    """Add `factor` times the gradient of V at t_max: a PSP that is still rising there gains by coming earlier."""
+    inputs = lesson.inputs
+    for spike in range(inputs.start[pattern], inputs.start[pattern + 1]):
+        i = inputs.afferent[spike]
+        delays[i] -= factor * lesson.slope[neuron, max(t_max - np.int64(inputs.step[spike] + steps[i]), 0)]
+    for i in range(len(delays)):
+        delays[i] = min(max(delays[i], 0.0), lesson.longest)
+    _round(delays, steps)
+
+
 @kernel
 def _peaks(lesson: _Lesson, delays: np.ndarray) -> np.ndarray:
     """V_max, as (neurons, patterns)."""
@@ -197,23 +212,24 @@ def _peaks(lesson: _Lesson, delays: np.ndarray) -> np.ndarray:
 def _epoch(
     lesson: _Lesson, delays: np.ndarray, threshold: np.ndarray, order: np.ndarray, rate: float, margin: float
 ) -> None:
-    """Where a peak is not a margin past the threshold, each delay follows the slope of its afferent's PSP at t_max.
+    """Unless the right answer leads by the margin, the right neuron's peak is raised and its best rival's lowered.
 
-    The neuron has whole steps. `delays` adds up the changes in fractions of a step behind them.
+    The neurons have whole steps. `delays` adds up the changes in fractions of a step behind them.
     """
-    inputs, arriving, steps = lesson.inputs, np.empty(lesson.inputs.n_steps), np.empty(delays.shape[1], np.uint32)
-    for neuron in range(len(delays)):
-        own = delays[neuron]
-        _round(own, steps)
-        for p in order:
-            peak, t_max = _peak(lesson, neuron, p, steps, arriving)
-            sign = 1.0 if lesson.fires[neuron, p] else -1.0
-            if sign * (peak - threshold[neuron]) > margin:
-                continue
-            for spike in range(inputs.start[p], inputs.start[p + 1]):
-                i = inputs.afferent[spike]
-                lag = max(t_max - np.int64(inputs.step[spike] + steps[i]), 0)
-                own[i] -= sign * rate * lesson.weight[neuron, p] * lesson.slope[neuron, lag]
-            for i in range(len(own)):
-                own[i] = min(max(own[i], 0.0), lesson.longest)
-            _round(own, steps)
+    n, arriving = len(delays), np.empty(lesson.inputs.n_steps)
+    steps, t_max = np.empty((n, delays.shape[1]), np.uint32), np.empty(n, np.int64)
+    for neuron in range(n):
+        _round(delays[neuron], steps[neuron])
+    for p in order:
+        # With two classes, the first has no neuron, and its lead is always 0.
+        own, rival, own_lead, rival_lead = -1, -1, 0.0, 0.0 if n == 1 and lesson.fires[0, p] else -np.inf
+        for neuron in range(n):
+            peak, t_max[neuron] = _peak(lesson, neuron, p, steps[neuron], arriving)
+            if lesson.fires[neuron, p]:
+                own, own_lead = neuron, peak - threshold[neuron]
+            elif peak - threshold[neuron] > rival_lead:
+                rival, rival_lead = neuron, peak - threshold[neuron]
+        if own_lead - rival_lead <= margin:
+            for neuron, factor in (own, rate * lesson.weight[p]), (rival, -rate * lesson.weight[p]):
+                if neuron >= 0:
+                    _climb(lesson, neuron, p, t_max[neuron], factor, delays[neuron], steps[neuron])

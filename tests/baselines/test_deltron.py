@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from brian2 import ms
 from busy_input import busy, lags, psp
 
@@ -6,21 +7,26 @@ import dendritic_brian as db
 from dendritic_brian.baselines import deltron
 
 
-def test_an_epoch_equals_the_plain_rule():
-    counts, patterns, labels = busy(16)
+@pytest.mark.parametrize(("n_classes", "n_neurons"), [(2, 1), (4, 4)])
+def test_an_epoch_equals_the_plain_rule(n_classes, n_neurons):
+    (counts, patterns, _), labels, rng = busy(16), np.arange(16) % n_classes, np.random.default_rng(0)
     lesson = db.DeltronClassifier(max_iter=0).fit(patterns, labels)._lesson(patterns, labels)
-    delays = np.random.default_rng(0).uniform(0, 10, 12)
-    ours, taught = delays[None].copy(), 0
-    for p in range(16):
-        lag = lags(lesson.inputs.n_steps) - np.rint(delays)[:, None, None]
-        V, sign = np.einsum("as,ast->t", counts[p], psp(lag)), 2 * labels[p] - 1
-        if sign * (V.max() - 82) <= 2:
-            at_peak = lag[:, :, V.argmax()]
-            gain = (psp(at_peak - 1e-6) - psp(at_peak + 1e-6)) / 2e-6 * (at_peak > 0)  # of V, by a longer delay
-            delays, taught = np.clip(delays + sign * 3 * np.sum(counts[p] * gain, axis=1), 0, 10), taught + 1
-    deltron._epoch(lesson, ours, np.array([82.0]), np.arange(16), 3.0, 2.0)
+    delays, threshold = rng.uniform(0, 10, (n_neurons, 12)), rng.normal(82, 1, n_neurons)
+    ours, taught = delays.copy(), 0
+    for p, label in enumerate(labels):
+        lag = lags(lesson.inputs.n_steps) - np.rint(delays)[:, :, None, None]
+        V = np.einsum("as,nast->nt", counts[p], psp(lag))
+        lead = np.append(0, V.max(axis=1) - threshold)[-n_classes:]
+        rival = max(set(range(n_classes)) - {label}, key=lead.__getitem__)
+        if lead[label] - lead[rival] <= 0.2:
+            taught += 1
+            for n, sign in enumerate((np.eye(n_classes)[label] - np.eye(n_classes)[rival])[-n_neurons:]):
+                at_peak = lag[n, :, :, V[n].argmax()]
+                gain = (psp(at_peak - 1e-6) - psp(at_peak + 1e-6)) / 2e-6 * (at_peak > 0)  # of V, by a longer delay
+                delays[n] = np.clip(delays[n] + sign * 3 * np.sum(counts[p] * gain, axis=1), 0, 10)
+    deltron._epoch(lesson, ours, threshold, np.arange(16), 3.0, 0.2)
     assert 3 < taught < 16
-    np.testing.assert_allclose(ours[0], delays, atol=1e-6)
+    np.testing.assert_allclose(ours, delays, atol=1e-6)
 
 
 def test_the_kernels_peaks_are_brians_on_a_chip():
