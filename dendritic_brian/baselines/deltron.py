@@ -190,7 +190,8 @@ def _climb(
     inputs = lesson.inputs
     for spike in range(inputs.start[pattern], inputs.start[pattern + 1]):
         i = inputs.afferent[spike]
-        delays[i] -= factor * lesson.slope[neuron, max(t_max - np.int64(inputs.step[spike] + steps[i]), 0)]
+        lag = np.maximum(t_max - np.int64(inputs.step[spike] + steps[i]), 0)
+        delays[i] -= factor * lesson.slope[neuron, lag]
     for i in range(len(delays)):
         delays[i] = min(max(delays[i], 0.0), lesson.longest)
     _round(delays, steps)
