@@ -46,6 +46,29 @@ def all_outputs(traces: Traces, curve: Curve, wiring: np.ndarray, efficacy: np.n
             summed_output(traces, curve, wiring[neuron, branch], efficacy[neuron, branch], out[neuron, branch])
 
 
+@kernel
+def voltage(
+    traces: Traces, curve: Curve, wiring: np.ndarray, efficacy: np.ndarray, gain: np.ndarray, V: np.ndarray
+) -> None:
+    """Add what the branches put out to V, of shape (patterns, neurons, steps)."""
+    shift, row = np.empty(wiring.shape[2], np.int64), np.empty(V.shape[2] + FEW_LANES, np.float32)
+    for p in range(len(V)):
+        begin, length = traces.begin[p], traces.length[p]
+        for neuron in range(len(wiring)):
+            for t in range(0, length, FEW_LANES):
+                store(row, t, splat_few(0))
+            for branch in range(wiring.shape[1]):
+                for slot in range(len(shift)):
+                    shift[slot] = traces.shift[wiring[neuron, branch, slot]]
+                own = efficacy[neuron, branch]
+                for t in range(0, length, FEW_LANES):
+                    output = branch_output(curve, _drive(traces.bank, shift, own, len(shift), begin + t))
+                    store(row, t, load_few(row, t) + gain[neuron, branch] * output)
+            first = traces.end[p] - length
+            for t in range(max(-first, 0), length):
+                V[p, neuron, first + t] += row[t]
+
+
 @inline
 def _drive(bank: np.ndarray, shift: np.ndarray, efficacy: np.ndarray, n: int, t: int) -> object:
     drive, slot = splat_few(0), 0

@@ -23,6 +23,7 @@ class Traces(NamedTuple):
     shift: np.ndarray  # (addresses,)
     begin: np.ndarray  # (patterns,)
     length: np.ndarray  # (patterns,) a multiple of FEW_LANES
+    end: np.ndarray  # (patterns,) the step after the last of those
     n_afferents: int
 
     @classmethod
@@ -38,14 +39,14 @@ class Traces(NamedTuple):
         events = patterns.offsets, patterns.spike_afferents, steps
         _fill(bank, *events, stop, end, length, K, depression.strength, depression.fading(dt))
         shift = np.arange(patterns.n_afferents) * stop[-1] - delays.astype(np.int64)[:, None]
-        return cls(bank.ravel(), shift.ravel(), stop - length, length, patterns.n_afferents)
+        return cls(bank.ravel(), shift.ravel(), stop - length, length, end, patterns.n_afferents)
 
     def largest(self) -> float:
         return float(max(self.bank.max(initial=0), -self.bank.min(initial=0)))
 
     def of_patterns(self, chosen: np.ndarray) -> Traces:
         """Some of the patterns. The bank is shared."""
-        return self._replace(begin=self.begin[chosen], length=self.length[chosen])
+        return self._replace(begin=self.begin[chosen], length=self.length[chosen], end=self.end[chosen])
 
 
 def trace_bytes(n_patterns: int, n_afferents: int, n_steps: int, longest_delay: int) -> int:

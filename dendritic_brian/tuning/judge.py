@@ -1,0 +1,132 @@
+"""The cross-validated loss of choices, each found once and kept through an interruption."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import StratifiedGroupKFold
+
+from ..classifier.probabilities import Fold, enough_of, stratified_folds
+from ..errors import InputError
+from ..patterns import SpikePatterns
+from .settings import Choice, Space, described
+
+_FOLDS = 4
+# Further folds are added until this many trials are validated, or this many decisions of a neuron, which is the cost.
+_ENOUGH_TRIALS, _ENOUGH_DECISIONS = 400, 7000
+_MOST_TRAINED, _MOST_VALIDATED = 1000, 1600  # in a fold. Judging a trial costs far less than training on it.
+_WIDEST_LEAD = 7.0  # of the usual winner, in log odds, so that a wider margin still counts where all are right
+
+Rehearsal = Callable[[Any, SpikePatterns, np.ndarray, Fold], np.ndarray]
+Runner = Callable[[list[tuple[Any, ...]]], Iterator[Any]]
+
+
+class Judge:
+    """`run` maps `attempt` over tuples of its arguments. `leads` has the results so far; `noted` hears of each."""
+
+    def __init__(
+        self,
+        space: Space,
+        data: tuple[SpikePatterns, np.ndarray, list[Fold]],
+        rehearsal: Rehearsal,
+        run: Runner,
+        leads: dict[str, np.ndarray],
+        noted: Callable[[], None],
+    ) -> None:
+        self.space, (self._patterns, self._labels, self._folds) = space, data
+        self._rehearsal, self._run, self._leads, self._noted = rehearsal, run, leads, noted
+        self._label = np.unique(self._labels, return_inverse=True)[1]
+        self._neurons: dict[Choice, Any] = {}
+        self.chance = float(np.log(self._label.max() + 1))
+        self.errors: list[InputError] = []
+
+    def losses(self, choices: Sequence[Choice], n_folds: int | None = None) -> list[np.ndarray]:
+        """For each choice, every validated trial's share of the loss; infinite where the choice cannot be fitted."""
+        folds, calls = self._folds[:n_folds], {}
+        for choice in choices:
+            for index, fold in enumerate(folds):
+                if (key := self._key(choice, index)) and key not in self._leads:
+                    calls[key] = self._rehearsal, self._neurons[choice], self._patterns, self._labels, fold
+        for key, result in zip(calls, self._run(list(calls.values())), strict=True):
+            if isinstance(result, InputError):  # such as a gain at which every branch is always saturated
+                self.errors.append(result)
+            self._leads[key] = np.zeros(0) if isinstance(result, InputError) else result / (result.std() or 1)
+            self._noted()
+        label = self._label[np.concatenate([validation for _, validation in folds])]
+        leads = [[self._leads.get(self._key(choice, index), ()) for index in range(len(folds))] for choice in choices]
+        return [
+            _shares(np.vstack(each), label) if all(map(len, each)) else np.full(len(label), np.inf) for each in leads
+        ]
+
+    def _key(self, choice: Choice, fold: int) -> str:
+        """The same for choices that differ only in what is not free. Empty if the choice makes no neuron."""
+        if choice not in self._neurons:
+            try:
+                self._neurons[choice] = self.space.configured(choice)
+            except InputError as error:
+                self._neurons[choice] = None
+                self.errors.append(error)
+        neuron = self._neurons[choice]
+        return "" if neuron is None else f"{self._rehearsal.__name__} {fold} {described(neuron)}"
+
+
+def attempt(rehearsal: Rehearsal, *arguments: Any) -> np.ndarray | InputError:
+    try:
+        return rehearsal(*arguments)
+    except InputError as error:
+        return error
+
+
+def folds_of(label: np.ndarray, groups: Any, seed: int | None) -> list[Fold]:
+    """Stratified, and with `groups` of whole groups. Where there are many trials, a fold trains on some of them."""
+    rng, sizes = np.random.default_rng(seed), np.bincount(label)
+    if (sizes > 1).sum() < 2:
+        raise InputError("Tuning needs at least two trials of two of the classes. Add trials, or set tau yourself.")
+    if groups is None:
+        folds = enough_of(
+            stratified_folds(label, _FOLDS, len(label), rng), min(_ENOUGH_TRIALS, _ENOUGH_DECISIONS / len(sizes))
+        )
+    else:
+        folds = _by_group(label, groups, seed)
+    limited = []
+    for training, validation in folds:
+        training, spare = _stratified_part(training, label, max(_MOST_TRAINED, 10 * len(sizes)), rng)
+        if groups is None and len(folds) == 1:
+            validation = np.concatenate([validation, spare])
+        limited.append((training, _stratified_part(validation, label, _MOST_VALIDATED // len(folds), rng)[0]))
+    return limited
+
+
+def _by_group(label: np.ndarray, groups: Any, seed: int | None) -> list[Fold]:
+    if np.shape(groups) != label.shape:
+        raise InputError(f"There are {len(label)} trials but groups of shape {np.shape(groups)}; give one per trial.")
+    names, group = np.unique(np.asarray(groups).astype(str), return_inverse=True)
+    if len(names) < 2:
+        raise InputError("Tuning by groups needs at least two of them. Add a group, or tune without groups.")
+    splitter = StratifiedGroupKFold(min(_FOLDS, len(names), np.bincount(label).max()), shuffle=True, random_state=seed)
+    folds = [(a, b) for a, b in splitter.split(label, label, group) if len(b) and set(label[a]) == set(label)]
+    if not folds:
+        raise InputError("Whichever groups are held out, some class has no trial left. Tune without groups.")
+    return folds
+
+
+def _stratified_part(trials: np.ndarray, label: np.ndarray, most: int, rng: np.random.Generator) -> Fold:
+    """At most so many of the trials, taken from each class in turn, and the rest."""
+    order = trials[np.lexsort((rng.random(len(trials)), label[trials]))]
+    rank = np.arange(len(order)) - np.searchsorted(label[order], label[order])
+    order = order[np.argsort(rank, kind="stable")]
+    return np.sort(order[:most]), order[most:]
+
+
+def _shares(lead: np.ndarray, label: np.ndarray) -> np.ndarray:
+    """The log loss at its best temperature, which tells settings apart with far fewer trials than accuracy does.
+
+    It weighs the classes alike. A floor under the probabilities limits what one mislabelled trial can cost.
+    """
+    weight, own, floor = 1 / np.bincount(label)[label], lead[np.arange(len(label)), label], 0.02 / lead.shape[1]
+    usual = np.diff(np.sort(lead, axis=1)[:, -2:]).mean() or 1
+    tried = (
+        -np.log((0.98 * np.exp(each * own - np.logaddexp.reduce(each * lead, axis=1)) + floor) / (0.98 + floor))
+        for each in np.geomspace(1e-3, 1, 50) * _WIDEST_LEAD / usual
+    )
+    return min((losses * weight / weight.sum() for losses in tried), key=np.sum)
