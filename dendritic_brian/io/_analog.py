@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ._arrays import SUFFIXES, open_arrays
 from ._axes import arranged, axis_order, check_sizes, inferred_axes, remark_on_step, stated_axes, time_axis
+from ._columns import FurtherColumns
 from ._ids import number_afferents, order_trials
 from ._names import is_row_number, listing, named, rank
 from ._options import Options, option
@@ -182,10 +183,12 @@ def _from_table(
         if not columns:
             raise InputError(f"{path} has no channel among its columns {listing(names)}. Add a column for each.")
     sorter = (clock or counters)[:1]
+    sessions = {c for c, name in enumerate(table.names) if rank(name, "session") == 0} - {*trial_columns}
+    sessions -= set(columns if channels else ())
+    further = FurtherColumns(table, [column for column in range(len(names)) if column not in sessions], options)
     try:
-        table.load(
-            [*columns, *sorter], [*trial_columns, *label_columns, *(keys if stacked else [])], table.group_columns
-        )
+        ids_and_labels = [*trial_columns, *label_columns, *(keys if stacked else [])]
+        table.load([*columns, *sorter], ids_and_labels, [*table.group_columns, *further.wanted])
     except InputError as error:
         hint = f" If it is no channel, list those with {option('channels')}." if "plain number" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
@@ -198,6 +201,7 @@ def _from_table(
         id_name=table.title(trial_columns),
     )
     moment = table.numbers(sorter[0]) if sorter else np.arange(table.n_rows)
+    further.check_ids(trial, np.zeros_like(trial), moment, {"trial": trial_columns, "afferent": []})
     values = np.column_stack([table.numbers(column) for column in columns])
     names = [names[column] for column in columns]
     if stacked:

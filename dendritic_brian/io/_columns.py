@@ -88,7 +88,8 @@ class FurtherColumns:
                 return None
             per_unit = not per_key(counts[rows], afferent[rows], int(afferent.max()) + 1)[1].any()
             doubtful = rank(name, "count") != 0 or (per_unit and len(series) > 2 * len(np.unique(afferent[rows])))
-            if not binned and doubtful and not np.isin(counts[rows], (0, 1)).all():
+            is_flag = words(name) != ["n"] and np.isin(counts[rows], (0, 1)).all()
+            if not binned and doubtful and not is_flag:
                 warnings.warn(
                     f"Each row of {table.source} was read as one spike. If {name!r} is the number of spikes at that "
                     f"time, give {option('count_column', repr(name))}; if not, give {_ONE_EACH}.",
@@ -116,11 +117,15 @@ class FurtherColumns:
         """A voltmeter writes a row for every neuron at every step."""
         table = self._table
         numeric = [c for c in self._free[:200] if (cells := self._filled(c)) and all(map(is_number, cells))]
+        if not numeric:
+            return
         signals = [c for c in numeric if _SIGNAL.fullmatch("".join(words(re.sub(r"[(\[].*|_mV$", "", table.names[c]))))]
-        varied = [c for c in numeric if any(whole(cell) is None for cell in self._filled(c))]
+        series = pd.factorize(_series(trial, afferent))[0]
+        steady = [c for c in self._keys if not per_key(table.text([c]).codes[:_HEAD], series, len(series))[1].any()]
+        varied = [column for column in numeric if column not in steady and len(set(self._filled(column))) > 1]
         if not signals + varied:
             return
-        series, time = _series(trial, afferent)[~np.isnan(time)], time[~np.isnan(time)]
+        series, time = series[~np.isnan(time)], time[~np.isnan(time)]
         order = np.lexsort([time, series])
         steps = np.diff(time[order])[np.diff(series[order]) == 0]
         from_nest = table.names[0] == "sender" and len(numeric) == len(self._free) and not trial.any()
@@ -130,10 +135,11 @@ class FurtherColumns:
             f"{table.source} seems to hold samples of {table.names[(signals + varied)[0]]!r} at even steps, not "
             f"spikes. Record spikes, or make them with the encode command; if each row is a spike, give {_ONE_EACH}."
         )
-        if (signals and (from_nest or 2 * len(steps) >= len(time))) or from_nest:
+        if from_nest or (signals and 2 * len(steps) >= len(time)):
             raise InputError(problem)
         if len(steps) >= 0.75 * len(time):
-            warnings.warn(problem, stacklevel=2)
+            name = table.names[varied[0]]
+            warnings.warn(f"{problem} If it counts spikes, give {option('count_column', repr(name))}.", stacklevel=2)
 
     def _named(self, role: str, worst: int) -> list[int]:
         return [c for c in self._free if (tier := rank(self._table.names[c], role)) is not None and tier <= worst]

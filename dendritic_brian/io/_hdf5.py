@@ -23,10 +23,10 @@ def hdf5_layout(path: Path) -> str | None:
         if not h5py.is_hdf5(path):
             return None
         with h5py.File(path, "r") as file:
-            if "nwb_version" in file:
-                raise InputError(f"{path} is of NWB 1, which pynwb does not read. Convert it to NWB 2.")
             if "nwb_version" in file.attrs:
                 return "nwb"
+            if "nwb_version" in file:
+                raise InputError(f"{path} is of NWB 1, which pynwb does not read. Convert it to NWB 2.")
             spikes = file.get("spikes")
             if (
                 not isinstance(spikes, h5py.Group)

@@ -11,6 +11,7 @@ import numpy as np
 from .._support.checks import MAX_AFFERENTS, check_size
 from .._support.numerals import whole
 from ..errors import InputError
+from ..patterns.labels import as_typed
 from ..patterns.names import natural
 from ._options import option
 
@@ -84,14 +85,14 @@ def number_afferents(
 
 
 def text_labels(cells: Sequence[str], source: object) -> Sequence[int | str | None]:
-    """Integers if every label is one, as 3 or 3.0 but not 003. Otherwise the text, with its accents composed."""
+    """Integers if every label is one, as 3 or 3.0 but not 003. Otherwise the text."""
     numbers = [whole(cell) if _INTEGER.fullmatch(cell) else None for cell in cells]
     others = [cell for cell, number in zip(cells, numbers, strict=True) if number is None]
     if not others:
         return numbers
     if len(others) < len(cells) and set(others) <= set(_NO_VALUE):
         warnings.warn(f"In {source}, the label {others[0]!r} is a class of its own. Is a label missing?", stacklevel=2)
-    labels = [unicodedata.normalize("NFC", cell) for cell in cells]
+    labels = [as_typed(cell) for cell in cells]
     first: dict[str, str] = {}
     for label in labels:
         key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")

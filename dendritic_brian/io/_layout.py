@@ -66,6 +66,10 @@ def _bare_list(lines: list[str], name: str, recognise: Callable[[list[str]], int
         trimmed(re.sub(r'^"(.*)"$', lambda match: re.sub("[,;\t|]", " ", match[1]), trimmed(lines[i]))) for i in rows
     ]
     notes = [trimmed(line).lstrip("#%/ ") for line in lines if _is_comment(line)]
+    if cells and re.fullmatch("sep=.", cells[0]):
+        rows, cells = rows[1:], cells[1:]
+    delimiter = next((mark for mark in ",;|" if all(cell.endswith(mark) for cell in cells)), "\t")
+    cells = [cell.rstrip(delimiter) for cell in cells]
     if not cells or re.search("[,;\t|]", "".join(cells)):
         return None
     # Classes may be called "target" or "object", but then they come again.
@@ -74,10 +78,10 @@ def _bare_list(lines: list[str], name: str, recognise: Callable[[list[str]], int
         return None
     numeric = [is_number(cell) or cell in MISSING for cell in cells]
     if all(numeric) or is_class:
-        return "\t", [name], rows[0]
+        return delimiter, [name], rows[0]
     if name != "label" or any(recognise(cell.split()) > 1 or rank(cell, "label") == 0 for cell in cells):
         return None  # a table below a title, or one with spaces between its cells
-    return "\t", [name], rows[1] if numeric[1:] and all(numeric[1:]) else rows[0]
+    return delimiter, [name], rows[1] if numeric[1:] and all(numeric[1:]) else rows[0]
 
 
 def _find_header(lines: list[str], recognise: Callable[[list[str]], int]) -> _Header | None:
@@ -155,7 +159,9 @@ def _with_units(names: list[str], lines: list[str], start: int, delimiter: str) 
     units = {
         column: cell
         for column, cell in enumerate(below)
-        if len(words(cell)) == 1 and unit_of(cell) and re.search(r"time|onset|start|stop|end|^t\b", names[column], re.I)
+        if len(words(cell)) == 1
+        and unit_of(cell)
+        and re.search(r"time|onset|start|stop|end|spike|^t(\b|[\d_])", names[column], re.I)
     }
     new = {column: cell for column, cell in units.items() if unit_of(cell) != unit_of(names[column])}
     return [f"{name} {new[c]}" if c in new else name for c, name in enumerate(names)], start + bool(units)

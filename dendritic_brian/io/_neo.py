@@ -61,8 +61,11 @@ def _trials(data: Any) -> list[list[Any]]:
 
 def _identity(trials: list[list[Any]], groups: Any) -> Identity | None:
     """The names, annotations or groups that tell the trains of a trial apart and come again in others."""
-    keys = [key for key in trials[0][0].annotations if rank(key, "afferent") is not None or rank(key, "site") == 0]
-    keys.sort(key=lambda key: (rank(key, "site") in (0, 1) and not key.lower().startswith(("unit", "cluster")), key))
+    keys = sorted(
+        key for key in trials[0][0].annotations if rank(key, "afferent") is not None or rank(key, "site") == 0
+    )
+    sites = [key for key in keys if rank(key, "site") is not None and not key.lower().startswith(("unit", "cluster"))]
+    numbers = [key for key in keys if key.lower().startswith("unit")][:1]
 
     def annotated(chosen: list[str]) -> Identity:
         values = [[[train.annotations.get(key) for key in chosen] for train in each] for each in trials]
@@ -71,17 +74,21 @@ def _identity(trials: list[list[Any]], groups: Any) -> Identity | None:
     units = [group for top in groups for group in top.walk() if _is_unit(group, trials)]
     member = {id(train): str(group.name or n) for n, group in enumerate(units) for train in group.spiketrains}
     names = [[str(train.name or "") for train in each] for each in trials]
-    others = [annotated([key]) for key in keys] + [annotated(keys[::-1])] * (len(keys) > 1)
-    others.append([[member.get(id(train), "") for train in each] for each in trials])
+    ids = [annotated([key]) for key in keys if key not in sites]
+    ids.append([[member.get(id(train), "") for train in each] for each in trials])
+    # A unit's number is often counted within its channel, and a channel alone is the last resort.
+    others = [annotated(sites + numbers)] * bool(sites and numbers) + ids + [annotated([key]) for key in sites]
     distinct = [one for one in [names, *others] if all(all(each) and len(set(each)) == len(each) for each in one)]
     total = sum(map(len, trials))
     recurring = [one for one in distinct if len(trials) == 1 or len({name for each in one for name in each}) < total]
     if recurring:
-        # A name such as "train 0" may be only a position, which an id then contradicts. So may a unit's number be
-        # counted within its tetrode. The finest division is taken, and of equals the first.
-        finest = max(recurring, key=lambda one: len({name for each in one for name in each}))
-        rivals = [one for one in recurring if one is not names and not _agree(one, names)]
-        return rivals[0] if finest is names and rivals else finest
+        # Names such as "train 0" may be only positions, which an id then contradicts.
+        longest = max(names, key=len)
+        positional = recurring[0] is names and all(each == longest[: len(each)] for each in names)
+        rivals = [one for one in ids if positional and one in recurring and not _agree(one, names)]
+        best = (rivals or recurring)[0]
+        only_counts = best is not names and all(each == [str(n) for n in range(len(best[0]))] for each in best)
+        return None if only_counts else best
     if distinct and len({len(each) for each in trials}) > 1:
         return distinct[0]
     if len(trials[0]) > 1 and any(

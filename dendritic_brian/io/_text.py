@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
-_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1f\x7f]")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a\x1c-\x1f\x7f]")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*\*?\s*([a-zA-Zμµ]+)")
 
 

@@ -69,18 +69,31 @@ def without_padding(time: np.ndarray, row: np.ndarray, source: object) -> np.nda
     if not back.any() and not again.any():
         return time
     known, sizes = time[~np.isnan(time)], np.unique(np.bincount(row))
-    even = len(sizes[sizes > 0]) == 1 and sizes[-1] > 2 and (known == np.abs(np.floor(known))).all()
-    if even and (known.max() < 10 or np.sum(back & (time[1:] > 0)) > within.sum() / 5) and again.any():
+    even = len(sizes[sizes > 0]) == 1
+    unsorted = np.sum(back & ~np.isin(time[1:], (0, -1))) > within.sum() / 5
+    if (
+        even
+        and sizes[-1] > 2
+        and (known == np.abs(np.floor(known))).all()
+        and (known.max() < 10 or unsorted)
+        and again.any()
+    ):
         raise InputError(
             f"The numbers of {source} look like spike counts in bins, not like spike times. Give counts as an array "
             f"with {option('bin_width', '1*ms')}, or as a table with the columns trial,afferent,time_ms,count."
+        )
+    if even and unsorted and len(known) == len(time):
+        warnings.warn(
+            f"The numbers of {source} were read as spike times, but go up and down in rows of one length. If they "
+            "are counts or samples, give them as an array.",
+            stacklevel=2,
         )
     for filler in 0, -1:
         last = np.full(row[-1] + 1, -1)
         real = np.flatnonzero((time != filler) & ~np.isnan(time))
         last[row[real]] = real
         padding = (time == filler) & (np.arange(len(time)) > last[row])
-        if len(sizes[sizes > 0]) == 1 and (padding[1:] & (back | again)).any():
+        if even and (padding[1:] & (back | again)).any():
             warnings.warn(
                 f"The {padding.sum()} values of {filler} that end the lists of times in {source} were taken for "
                 "padding, not for spikes. Pad with NaN to avoid the doubt.",
@@ -95,7 +108,7 @@ def _is_unnamed(name: str) -> bool:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"\d+", " ", name).strip()
+    return re.sub(r"_?\d+(?=_)", "", re.sub(r"\d+(?![\d_])", " ", name)).strip()
 
 
 def _numbered(names: list[str], times: list[int]) -> list[int]:
@@ -106,8 +119,8 @@ def _numbered(names: list[str], times: list[int]) -> list[int]:
         if len(digits := re.findall("[0-9]+", name)) == 1 and len(digits[0]) < 9
         if not words(_stem(name)) or rank(_stem(name), "time") is not None
     }
-    columns, plain = list(numbers), [column for column in times if column not in numbers]
-    if not columns or (np.diff(list(numbers.values())) != 1).any():
+    columns, plain = sorted(numbers, key=numbers.__getitem__), [column for column in times if column not in numbers]
+    if not columns or (np.diff(sorted(numbers.values())) != 1).any():
         return []
     if plain == [columns[0] - 1] and words(names[plain[0]]) == words(_stem(names[columns[0]])):
         return [*plain, *columns] if len(columns) > 1 else []  # as pandas renames repeated names

@@ -1,6 +1,7 @@
 """Class labels: any values, one per pattern."""
 
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -55,14 +56,21 @@ def encode_labels(labels: np.ndarray, last: object = None) -> tuple[np.ndarray, 
 
 def comparable(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Labels comparable with `classes`. A file's are numbers or text according to what it happens to hold."""
-    if isinstance(classes[0], str) == isinstance(labels[0], str):
-        return labels.astype(str) if isinstance(classes[0], str) else labels
-    by_text = {str(each): each for each in classes.tolist()}
+    if not isinstance(classes[0], str) and not isinstance(labels[0], str):
+        return labels
+    by_text = {as_typed(str(each)): each for each in classes.tolist()} | {str(each): each for each in classes.tolist()}
+    if isinstance(classes[0], str) and isinstance(labels[0], str):
+        return np.array([by_text.get(label, by_text.get(as_typed(label), label)) for label in labels.astype(str)])
     values = [_value(each) for each in classes.tolist()]
     uses = Counter(values)
     by_value = {value: each for value, each in zip(values, classes.tolist(), strict=True) if uses[value] == 1}
     found = [by_text.get(str(label), by_value.get(_value(label), label)) for label in labels.tolist()]
     return np.array(list(map(str, found))) if isinstance(classes[0], str) else np.array(found, dtype=object)
+
+
+def as_typed(label: str) -> str:
+    """Without the differences that nobody sees: accents are composed, and no-break spaces are spaces."""
+    return re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", label))
 
 
 def joined_labels(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -89,7 +97,7 @@ def _check_repeats(classes: np.ndarray, sizes: np.ndarray) -> None:
         f"different ones, such as {classes.tolist()[0]!r} and {classes.tolist()[1]!r}. A classifier needs classes that "
         "come again. Check which column is the label, or put the values into a few bins."
     )
-    if count >= (10 if decimal else 500):
+    if count >= (20 if decimal else 500):
         raise InputError(problem)
     warnings.warn(problem, stacklevel=2)
 

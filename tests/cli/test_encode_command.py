@@ -137,6 +137,7 @@ def test_a_saved_encoder_keeps_its_levels_and_finds_channels_by_name():
         (WIDE + "2,300,a,1,1\n", "", "line 20: this sample comes 175 after"),
         (WIDE + "2,150,a,,1\n", "", "line 20: 'ch0' is empty"),
         (WIDE + "2,150,a,oops,1\n", "", "'oops'.*--channels"),
+        ("day,trial,x\n1,0,1\n1,0,2\n2,0,3\n", "--sample-interval 1ms", r"--trial-column day\+trial"),
         (WIDE, "--channels force", "one channel 'force'"),
         (WIDE, "--sample-interval 25", "with its unit"),
         (WIDE, "--step 1", "--step does not go with --by levels"),

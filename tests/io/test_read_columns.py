@@ -79,6 +79,8 @@ def test_a_column_of_counts(read, name, cells, expected):
 
 
 def test_doubtful_counts(read):
+    with pytest.warns(UserWarning, match=r"even steps.*count_column='Anzahl'"):
+        read(lines(f"{PLAIN},Anzahl / 0,0,0,0 / 0,0,1,2 / 0,0,2,0 / 0,0,3,0"))
     content = lines(f"{PLAIN},n / 0,0,0,5 / 0,0,7,2")
     with pytest.warns(UserWarning, match="count_column='n'"):
         assert read(content)[0].n_spikes == 2
@@ -222,6 +224,9 @@ def test_what_was_used_is_told():
 def test_wide_tables_that_hold_no_plain_times(read):
     with pytest.raises(InputError, match="look like spike counts"):
         read(lines("trial,unit,0,1,2,3 / 0,0,0,1,0,0 / 0,1,2,0,0,1"), time_unit="ms")
+    with pytest.warns(UserWarning, match="go up and down"):
+        read(lines("trial,unit,0,1,2,3 / 0,0,0.3,1.2,0.7,0.1 / 0,1,2.5,0.4,0.9,0.2"), time_unit="ms")
+    assert read(lines("t2_ms,t1_ms,unit,trial / ms,ms,, / 9,4,0,0"))[0].n_spikes == 2
     with pytest.warns(UserWarning, match="taken for padding"):
         patterns, _ = read(lines("trial,unit,t1,t2,t3 / 0,0,12,30,0 / 0,1,0,0,0"), time_unit="ms")
     assert (spikes(patterns), patterns.n_afferents) == ([(0, 0, 12), (0, 0, 30)], 2)

@@ -112,6 +112,11 @@ def test_neo_trains_are_matched_by_the_groups_of_a_block():
     assert (spikes(patterns), patterns.afferent_names) == ([(0, 0, 1), (0, 1, 3), (1, 0, 2), (1, 1, 4)], ("x", "y"))
 
 
+def test_a_neo_unit_that_drifts_between_channels_stays_one():
+    for about in {"name": "a"}, {"cluster_id": 7}:
+        assert from_neo([[train(1, channel_id=channel, **about)] for channel in (3, 3, 4)]).n_afferents == 1
+
+
 def test_doubtful_neo_trains():
     for trials, message in [
         ([[train(1, name="a"), train(1)], [train(1), train(1, name="a")]], "matched by position"),

@@ -164,6 +164,7 @@ def test_labels_that_may_be_slips_are_kept_with_a_warning(read, cells):
         ("3\n4\n3\n", [3, 4, 3]),
         ("# from savetxt\n3.0e+00\n4.0e+00\n3.0e+00\n", [3, 4, 3]),
         ("y\n3\n4\n3\n", [3, 4, 3]),
+        ("sep=;\nleft\xa0side;\nleft side;\nup;\n", ["left side", "left side", "up"]),
         ("left\nright\nup\n", ["left", "right", "up"]),
         ('"a, b"\n2\nc\n', ["a, b", "2", "c"]),
         ("target\nstandard\ntarget\n", ["target", "standard", "target"]),

@@ -28,7 +28,7 @@ class Sample:
         rng = np.random.default_rng(seed)
         counts = rng.poisson(0.06, (rng.integers(4, 8), rng.integers(2, 6), N_BINS))
         counts[0, :, rng.integers(N_BINS)] += 1  # so that a table shows every afferent
-        counts[rng.integers(1, len(counts))] = 0
+        counts[rng.integers(1, len(counts) - 1)] = 0  # not the last, which would look as if the recording had ended
         counts[rng.integers(1, len(counts)), 0] = 0
         return cls(counts, sorted(["left", "right", *rng.choice(["left", "right", "é x"], len(counts) - 2).tolist()]))
 
