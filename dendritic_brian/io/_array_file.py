@@ -100,7 +100,7 @@ def _times(arrays: Arrays, options: Options) -> str | None:
         return rasters[0] if options.variable and len(rasters) == 1 else None
     flat = [name for name, each in variables.items() if each.dtype.kind in "iuf" and each.size > 1 and _is_time(name)]
     paired = [name for name in flat if _vectors(arrays, name, options)]
-    found = named or paired or ([] if rasters else lists or flat)
+    found = named or paired or ([] if rasters and options.time_unit is None else lists or flat)
     if len(found) > 1:
         raise InputError(
             f"{listing(found)} in {arrays.source} could each hold the spikes. Name one with {option('variable')}."

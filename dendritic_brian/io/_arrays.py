@@ -83,7 +83,8 @@ class Arrays:
         leaves = list(_leaves(self.read(name)))
         if not all(leaf.dtype.kind in "biuf" or not leaf.size for leaf in leaves):
             return False
-        return any(leaf.size > 1 for leaf in leaves) or rank(last_part(name), "time") is not None
+        is_matrix = not self.variables[name].is_vector
+        return is_matrix or any(leaf.size > 1 for leaf in leaves) or rank(last_part(name), "time") is not None
 
     def unit(self, name: str) -> float | None:
         """The unit of time in a variable's name, or in a text such as `time_unit` beside it."""

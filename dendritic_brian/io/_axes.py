@@ -72,8 +72,8 @@ def inferred_axes(arrays: Arrays, name: str, shape: tuple[int, ...], names: Name
         n_labels = arrays.n_labels()
         for clock, axes in fits.items():
             # Evenly spaced times with one entry per trial may be when the trials began.
-            axes = [axis for axis in axes if axis or n_labels != shape[0] or n_labels in shape[1:]]
-            if not axes or axes == [time]:
+            per_trial = arrays.variables[clock].size == n_labels == shape[0] and n_labels not in shape[1:]
+            if per_trial or not axes or axes == [time]:
                 continue
             others = [axis for axis in range(1, len(shape)) if shape[axis] == n_labels]
             if len(axes) > 1 or (axes == [0] and len(others) != 1):
@@ -129,7 +129,11 @@ def time_axis(
     clocks = _clocks(arrays)
     for name, stored in arrays.variables.items():
         is_clock = rank(last_part(name), "clock") is not None and stored.is_vector and stored.dtype.kind in "iuf"
-        if is_clock and length > 1 and (stored.size == length or (stored.size == length + 1 and name in clocks)):
+        if (
+            is_clock
+            and length > 1
+            and (stored.size == length or (stored.size == length + 1 != n_trials and name in clocks))
+        ):
             values = arrays.read(name).astype(np.float64).ravel()
             if name not in clocks:
                 raise InputError(
@@ -165,6 +169,9 @@ def time_axis(
     for name, _, own, unit in found:
         if unit and not np.isclose(own * unit, given, rtol=0.02, atol=0):
             remark_on_step(f"{name!r} in {arrays.source}", own * unit, given)
+    for name, value in _scalars(arrays, "duration").items():
+        if length and (unit := arrays.unit(name)) and abs(value * unit / given - length) > 1.5:
+            remark_on_step(f"By its {name!r}, {arrays.source}", value * unit / length, given)
     return (first / step * given if first else 0.0), given
 
 
@@ -203,4 +210,5 @@ def _scalars(arrays: Arrays, role: str) -> dict[str, float]:
 
 
 def _example(names: Names) -> str:
-    return option("axes", repr(",".join([names[0], names[2], names[1]])))
+    order = (1, 0) if names[2] == "spikes" else (0, 2, 1)
+    return option("axes", repr(",".join(names[axis] for axis in order)))

@@ -19,6 +19,7 @@ _MOST = 12  # further columns without a telling name that are looked at
 _HEAD = 5000  # rows that show whether a table holds samples
 _ONE_EACH = option("count_column", repr(""), repr(""))
 _SIGNAL = re.compile(r"v|vm|u|volt\w*|\w*potential|[gi](syn)?(ex|in)\w{0,2}|isyn|current|\w*rate|lfp|dff|value|signal")
+_PASSING = re.compile("stim|target", re.IGNORECASE)
 _TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
 
 
@@ -33,6 +34,9 @@ class FurtherColumns:
         self._count = table.find("count") if options.count_column is not None else (sure or counts)[:1]
         self._quality = self._named("quality", 1)[:1]
         named = self._named("session", 0) + self._named("site", 1)
+        # Labels that are not used still show where each class numbers its own trials. A stimulus may come and go.
+        self._classes = [column for column in self._named("label", 1) if not _PASSING.search(table.names[column])]
+        named += self._classes
         coarse = [column for column in self._free if column not in named and self._is_coarse(column)][:_MOST]
         self._keys = [c for c in dict.fromkeys(named + coarse) if c not in self._count + self._quality]
         self.wanted = [*self._count, *self._quality, *self._keys]
@@ -46,7 +50,7 @@ class FurtherColumns:
                 role: bool(per_key(np.where(key < 0, -1, codes), key, int(key.max()) + 2)[1].any())
                 for role, key in (("trial", trial), ("afferent", afferent))
             }
-            tiers = {"trial": rank(name, "session"), "afferent": rank(name, "site")}
+            tiers = {"trial": 1 if column in self._classes else rank(name, "session"), "afferent": rank(name, "site")}
             role = next((role for role, tier in tiers.items() if tier is not None and ids[role]), None)
             joined = {
                 role: option(f"{role}_column", repr(table.title([column, *columns]))) for role, columns in ids.items()
@@ -60,7 +64,7 @@ class FurtherColumns:
                 if tiers[role] == 0 and getattr(self._options, f"{role}_column") is None:
                     raise InputError(f"{problem}; if they are one, use {title!r}.")
                 warnings.warn(f"{problem}.", stacklevel=2)
-            elif all(varies.values()) and _restarts(_series(trial, afferent), time, codes):
+            elif all(varies.values()) and _restarts(_series(trial, afferent), time, codes) > (tiers["trial"] != 0):
                 remedies = " or ".join(joined[role] for role in ids if ids[role]) or "a file for each"
                 warnings.warn(
                     f"In {table.source}, an afferent's times start again where {name!r} changes. If it tells trials "
@@ -82,12 +86,14 @@ class FurtherColumns:
             return None
         if self._options.count_column is None:
             series = _series(trial, afferent)[rows]
-            binned = (counts[rows] == 0).any() and _is_grid(series, time[rows])
+            binned = (rank(name, "count") == 0 or (counts[rows] == 0).any()) and _is_grid(series, time[rows])
             keys = series, trial[rows], afferent[rows], np.zeros(len(series), dtype=int)
-            if not binned and any(_only_numbers(key, counts[rows]) for key in keys):
+            numbering = not binned and any(_only_numbers(key, counts[rows], time[rows]) for key in keys)
+            if numbering and len(series) > 3:  # fewer rows fit by chance
                 return None
             per_unit = not per_key(counts[rows], afferent[rows], int(afferent.max()) + 1)[1].any()
-            doubtful = rank(name, "count") != 0 or (per_unit and len(series) > 2 * len(np.unique(afferent[rows])))
+            per_unit = per_unit and len(series) > 2 * len(np.unique(afferent[rows]))
+            doubtful = numbering or per_unit or rank(name, "count") != 0
             is_flag = words(name) != ["n"] and np.isin(counts[rows], (0, 1)).all()
             if not binned and doubtful and not is_flag:
                 warnings.warn(
@@ -188,19 +194,18 @@ def _is_grid(series: np.ndarray, time: np.ndarray) -> bool:
     return not steps.size or bool(np.ptp(steps) < steps.min() / 10)
 
 
-def _only_numbers(key: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether a column only numbers the rows of each key, or says how many there are."""
-    grouped = pd.Series(counts).groupby(key)
+def _only_numbers(key: np.ndarray, counts: np.ndarray, time: np.ndarray) -> bool:
+    """Whether a column only numbers the rows of each key, in the file or in time, or says how many there are."""
+    grouped = pd.Series(time).groupby(key)
     size = grouped.transform("size").to_numpy()
-    if size.max() < 2:
-        return False
-    rank_in_key = grouped.rank(method="first").to_numpy()
-    return bool((counts == size).all() or (counts == rank_in_key).all() or (counts == rank_in_key - 1).all())
+    places = grouped.cumcount().to_numpy(), grouped.rank(method="first").to_numpy() - 1
+    fits = [size, *(place + first for place in places for first in (0, 1))]
+    return bool(size.max() > 1) and any((counts == each).all() for each in fits)
 
 
-def _restarts(series: np.ndarray, time: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether time runs backwards within a series, and only where a seldom changing column changes."""
+def _restarts(series: np.ndarray, time: np.ndarray, codes: np.ndarray) -> int:
+    """How often time runs backwards within a series, if that is only where a seldom changing column changes."""
     order = np.argsort(series, kind="stable")
     within = np.diff(series[order]) == 0
     back, change = within & (np.diff(time[order]) < 0), within & (np.diff(codes[order]) != 0)
-    return bool(back.sum() > 1 and not (back & ~change).any() and 2 * change.sum() <= within.sum())
+    return 0 if (back & ~change).any() or 2 * change.sum() > within.sum() else int(back.sum())

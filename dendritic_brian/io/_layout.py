@@ -51,6 +51,12 @@ def find_layout(
         raise InputError(f"{path} has no header that names its columns. {remedy}.")
     sample = list(_rows(lines[start:], delimiter))
     if _has_row_names(sample, len(names), delimiter, lines[start:]):
+        if is_plural_time(names[-1]) and not lines[start].startswith('"'):
+            warnings.warn(
+                f"Each row of {path} has one cell more than the header, and its first was taken for R's row number. "
+                "If the last is a second spike time, name a column for each, such as t1 and t2.",
+                stacklevel=2,
+            )
         names = ["", *names]
     offset = len("".join(lines[:start]).encode())
     if any(data.find(mark[0].encode(), offset) >= 0 for mark in _COMMENTS):
@@ -129,7 +135,10 @@ def _fit(lines: list[str], path: object, header: str) -> _Header:
                 skipped = [line for line in lines[:index] if re.match(r"\s*\d", line)]
                 if not skipped:
                     return delimiter, names, index
-    raise InputError(f"The rows of {path} do not have the columns {listing(names)}. Name all with {option('header')}.")
+    raise InputError(
+        f"The rows of {path} do not have the columns {listing(names)}. Name all with {option('header')}; a last "
+        "column such as times_ms may have any number of cells."
+    )
 
 
 def _record(lines: list[str], delimiter: str) -> tuple[list[str], int]:

@@ -36,6 +36,7 @@ _TIERS = {
     "value": ("value", "", ""),
     "bin_width": ("binwidth", "binsize dt sampleinterval", ""),
     "clock": ("time", "timestamp t ts timeaxis timevector tvec bintime bincenter bincentre binedge edge timebin", ""),
+    "duration": ("trialduration triallength", "duration", ""),
     "rate": ("samplerate samplingrate", "fs srate sfreq samplingfrequency samplingfreq", ""),
     "count": ("count spikecount nspike numspike numberofspike", "spike fired spiked isspike hasspike n", ""),
     "quality": ("quality unitquality clusterquality sortingquality", "clustergroup kslabel", "group label"),

@@ -66,6 +66,13 @@ def listed_trials(arrays: Arrays, name: str, count: int, options: Options) -> Tr
             f"as {count} trials. Give the order of its axes, as in {option('axes', repr('afferents,bins,trials'))}, "
             "or 'afferents,trials' for cells."
         )
+    y = arrays.variables.get("y")
+    if labels is None and options.label_variable is None and y and y.size in arrays.variables[name].shape:
+        warnings.warn(
+            f"'y' in {arrays.source} has {y.size} entries, but {name!r} was read as {count} trials. If it holds the "
+            f"labels, give the order of the axes with {option('axes')}.",
+            stacklevel=2,
+        )
     return Trials(count, arrays.ids("trial", count, name), labels, groups=arrays.groups(options.group_column, count))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ._arrays import SUFFIXES, Arrays, open_arrays
-from ._grids import Grid, frame_grid
+from ._grids import FrameGrid, Grid, frame_grid
 from ._ids import array_labels, order_trials
 from ._names import choose, is_id, listing, named, unit_of, words
 from ._options import Options, agreed_unit, existing_file, is_path, option, time_text
@@ -25,8 +25,6 @@ def read_labels(labels: Any, options: Options) -> Trials:
     if isinstance(labels, pd.Series) and is_id(str(labels.index.name)):
         labels = labels.rename("label").to_frame()
     if isinstance(labels, pd.DataFrame):
-        if labels.shape[1] == 1 and not options.label_column:
-            labels = labels.set_axis(["label"], axis=1)
         return _from_table(frame_grid(labels, "the DataFrame of labels"), options, onsets=False)
     if not is_path(labels):
         values = array_labels(labels, "labels")
@@ -83,7 +81,9 @@ def _from_table(source: Path | Grid, options: Options, *, onsets: bool) -> Trial
     trial_columns = named(table.names, options.trial_column or "") or table.find("trial", worst=1)
     if not trial_columns and not onsets:
         trial_columns = [column for column, name in enumerate(table.names) if "".join(words(name)) in _ID_NAMES][:1]
-    label_columns = table.find("label", required=not onsets)
+    rest = [column for column in range(len(table.names)) if column not in trial_columns]
+    lone = not onsets and len(rest) == 1 and options.label_column is None and isinstance(table.grid, FrameGrid)
+    label_columns = rest if lone else table.find("label", required=not onsets)
     time_columns = table.find("onset", required=True) if onsets else []
     time_columns += table.find("stop") if onsets and options.window is None else []
     units = []

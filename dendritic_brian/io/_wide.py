@@ -142,8 +142,9 @@ def _is_ragged(grid: Grid, column: int) -> bool:
         return False
     if is_plural_time(grid.names[column]):
         return max(lengths, default=0) > 1 or (not all(tails) and all(all(row[:column]) for row in grid.sample))
+    has_room = len(grid.names) > column + 1  # a header with empty cells, as spreadsheets save it
     dotted = any("." in cell for tail in tails for cell in tail)
-    return max(lengths, default=0) > 2 or (len(lengths) > 1 and (grid.delimiter != "," or dotted))
+    return max(lengths, default=0) > 2 or (len(lengths) > 1 and (grid.delimiter != "," or dotted or has_room))
 
 
 def _splitter(grid: Grid, column: int) -> Callable[[str], list[str]] | None:

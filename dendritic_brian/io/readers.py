@@ -247,6 +247,8 @@ def _read_one(source: Any, options: Options) -> Recording:
 
 
 def _located(source: Any) -> Any:
+    if isinstance(source, list | tuple) and any(isinstance(each, SpikePatterns) for each in source):
+        raise InputError("Join patterns that are already read with SpikePatterns.concatenate.")
     if is_path(source):
         return folder if (folder := Path(source).expanduser()).is_dir() else existing_file(source)
     if not isinstance(source, pd.DataFrame | np.ndarray | list | tuple):

@@ -70,6 +70,8 @@ def test_axes_that_the_file_contradicts_are_asked_for(read, arrays):
 @pytest.mark.parametrize(
     ("others", "options", "message"),
     [
+        ({"duration_ms": 400}, {"bin_width": ms}, "steps of 10 ms, but steps of 1 ms"),
+        ({"y": np.arange(6)}, {"bin_width": ms}, "'y' .* 6 entries, but 'x' was read as 4 trials"),
         ({"dt_ms": 5}, {"bin_width": ms}, "steps of 5 ms, but steps of 1 ms"),
         ({"dt_ms": 5, "time_ms": np.arange(40)}, {}, "steps of 5 ms, but steps of 1 ms"),
         ({"time_ms": np.arange(25)}, {"bin_width": ms}, "25 times, but .* 40 steps"),
@@ -81,6 +83,10 @@ def test_axes_that_the_file_contradicts_are_asked_for(read, arrays):
 def test_other_contradictions_are_pointed_out(read, others, options, message):
     with pytest.warns(UserWarning, match=message):
         read({"x": RASTER, **others}, **options)
+
+
+def test_times_with_an_entry_per_trial_are_no_axis(read):
+    assert read({"x": RASTER[:, :3], "t": np.arange(4) * 10, "y": [0, 1, 0, 1]}, bin_width=ms).n_afferents == 3
 
 
 def test_frames_of_an_event_camera(read):

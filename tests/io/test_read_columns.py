@@ -44,6 +44,13 @@ def test_an_id_column_of_any_name_shows_in_times_that_start_again(read):
     rows = "".join(f"{part},{trial},0,{time}\n" for part in "ab" for trial in (1, 2) for time in (3, 5, 8))
     with pytest.warns(UserWarning, match=r"start again where 'Sitzung' changes.*Sitzung\+trial"):
         read(f"Sitzung,{PLAIN}\n{rows}")
+    with pytest.warns(UserWarning, match="start again where 'session' changes"):
+        read(lines("session,unit,time_ms / a,1,3 / a,1,9 / b,1,5"), **ONE_TRIAL)
+
+
+def test_labels_that_are_not_used_still_show_trials_that_share_an_id(read):
+    with pytest.warns(UserWarning, match=r"condition\+trial"):
+        read(lines(f"condition,{PLAIN} / a,1,0,3 / b,1,0,5"), label_column="")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +74,7 @@ def test_harmless_columns_change_nothing(read, content):
     [
         ("count", "0 3 1 0", [3, 1]),
         ("n_spikes", "2 3 1 1", [5, 2]),
+        ("count", "1 2 1 2", [3, 3]),
         ("spike", "0 1 0 1", [1, 1]),
         ("Spikes", "0 3.0 1 0", [3, 1]),
         ("fired", "False True True True", [1, 2]),
@@ -235,6 +243,9 @@ def test_wide_tables_that_hold_no_plain_times(read):
     with pytest.raises(InputError, match="more cells"):  # an unquoted decimal comma
         read(lines(f"{PLAIN} / 0,0,12,5 / 0,1,7"))
     assert read(lines(f"{PLAIN} / 0,0,12.5,20 / 0,1,7"))[0].n_spikes == 3
+    assert read(lines(f"{PLAIN}, / 0,0,12,20 / 0,1,7,"))[0].n_spikes == 3
+    with pytest.warns(UserWarning, match="R's row number"):
+        read(lines("trial unit times_ms / 1 0 1 2 / 2 1 4 6"))
     assert read(lines("0,0,12,20 / 0,1,7"), header="trial,unit,times_ms")[0].n_spikes == 3
 
 
