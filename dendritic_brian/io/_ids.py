@@ -4,6 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._options import option
 
 _ALWAYS_INDICES = 1000  # larger numbers are indices only if at least one in _SPARSE is in use
 _SPARSE = 10
+_RUN = 8  # rows
 _INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})([.,]0{1,2}|\.0+|\.\d+e[+-]\d\d)?", re.ASCII)
 _NO_VALUE = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan")
 
@@ -42,16 +44,33 @@ class Coded(NamedTuple):
 def recode(codes: np.ndarray, new: Any) -> np.ndarray:
     """new[codes], where -1 stays -1. The type is narrow, since fresh memory is much of the cost of reading."""
     table = np.append(new, -1)
-    return table.astype(np.int16 if table.max() < 2**15 else np.int32)[codes]
+    table = table.astype(np.int16 if table.max() < 2**15 else np.int32)
+    runs = long_runs(codes)
+    return table[codes] if runs is None else np.repeat(table[codes[runs[0]]], runs[1])
+
+
+def long_runs(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The starts and lengths of the runs of equal rows, if they are long, as those of trials and labels are."""
+    count = len(columns[0])
+    if count < _RUN:
+        return None
+    changes = reduce(np.logical_or, (column[1:] != column[:-1] for column in columns))
+    if np.count_nonzero(changes) > count / _RUN:
+        return None
+    starts = np.r_[0, np.flatnonzero(changes) + 1]
+    return starts, np.diff(starts, append=count)
 
 
 def per_key(codes: np.ndarray, key: np.ndarray, n_keys: int) -> tuple[np.ndarray, np.ndarray]:
     """The first code of each trial or afferent, and the rows that have another. A code of -1 is an empty cell."""
+    if runs := long_runs(codes, key):
+        codes, key = codes[runs[0]], key[runs[0]]
     filled = codes >= 0
     rows = slice(None) if filled.all() else filled
     first = np.full(n_keys, -1, dtype=codes.dtype)
     first[key[rows][::-1]] = codes[rows][::-1]
-    return first, filled & (codes != first[key])
+    clash = filled & (codes != first[key])
+    return first, np.repeat(clash, runs[1]) if runs else clash
 
 
 def order_trials(ids: Coded) -> tuple[np.ndarray, np.ndarray]:

@@ -13,11 +13,11 @@ import pandas as pd
 
 from .._support.progress import passing
 from ..errors import InputError
-from ._ids import Coded, recode
+from ._ids import Coded, long_runs, recode
 from ._layout import Layout
 from ._text import MISSING, trimmed
 
-_PIECE = 2**23  # bytes; pieces are parsed side by side, and bound the parser's memory
+_PIECE = 2**22  # bytes; pieces are parsed side by side, and bound the parser's memory
 _THREADS = 4
 _WORD = 8  # bytes
 _WIDEST = 64  # bytes; longer cells are read as Python strings
@@ -119,9 +119,12 @@ def _coded(cells: np.ndarray) -> Coded:
     if cells.dtype == object:
         codes, distinct = pd.factorize(cells)
         return Coded(codes, [cell.encode() for cell in distinct])
-    codes, rows = _factorize(cells.view(np.uint64).reshape(-1, cells.itemsize // _WORD))
+    words = cells.view(np.uint64).reshape(-1, cells.itemsize // _WORD)
+    runs = long_runs(*words.T)
+    codes, rows = _factorize(words if runs is None else words[runs[0]])
     values = np.ascontiguousarray(rows).view(cells.dtype).ravel().tolist()
-    return Coded(codes.astype(np.min_scalar_type(len(values))), values)
+    codes = codes.astype(np.min_scalar_type(len(values)))
+    return Coded(codes if runs is None else np.repeat(codes, runs[1]), values)
 
 
 def _joined(parts: list[Coded]) -> Coded:

@@ -105,7 +105,7 @@ class SpikePatterns:
         keys = trials.astype(np.min_scalar_type(n_trials))  # NumPy sorts integers of up to 16 bits in linear time
         order = slice(None) if np.all(keys[1:] >= keys[:-1]) else np.argsort(keys, kind="stable")
         return cls(
-            _offsets_of(np.bincount(trials, minlength=n_trials)),
+            np.searchsorted(keys[order], np.arange(n_trials + 1, dtype=keys.dtype)).astype(np.int64),
             afferents[order].astype(np.int32),
             times[order].copy(),
             length,

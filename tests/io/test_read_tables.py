@@ -131,6 +131,8 @@ def test_oddities_far_down_a_long_file(read):
     rows = "1,0,5,a\n" * 270_000
     patterns, _ = read(HEADER + rows + "\n" * 140_000 + '2,1,"1,200.5",b,\n')
     assert (patterns.n_spikes, spikes(patterns[1])) == (270_001, [(2, 1, 1200.5)])
+    with pytest.raises(InputError, match="line 202: trial 1 has two labels"):
+        read(HEADER + "1,0,5,a\n" * 100 + "2,0,5,b\n" * 100 + "1,0,5,b\n" * 100)
 
 
 @pytest.mark.parametrize(
