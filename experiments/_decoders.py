@@ -55,7 +55,8 @@ def fit_decoder(make, bins, patterns, labels):
         binning = max(product(bins, [float(patterns.duration), None]), key=lambda each: accuracy(each, (False, 3)))
         settings = max(product([False, True], [100, 30, 10, 3, 1, 0.1]), key=lambda each: accuracy(binning, each))
         decoder = make(*settings).fit(features(patterns, *binning), labels)
-    chosen = f"{binning[0]} bins of {'the longest' if binning[1] else 'each'} trial, scaled={settings[0]} penalty={settings[1]}"
+    span = "the longest" if binning[1] else "each"
+    chosen = f"{binning[0]} bins of {span} trial, scaled={settings[0]} penalty={settings[1]}"
     return lambda patterns: features(patterns, *binning), decoder, chosen
 
 

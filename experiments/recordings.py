@@ -160,10 +160,12 @@ def main(sweep):
     others, tables = [PAPERS, TEMPOTRON, *DECODERS, PEER], []
     if not find_spec("snntorch"):
         click.echo(f'Skipping the {others.pop()}. Install it with: pip install ".[peer]"', err=True)
-    for data, recording in available(sweep):
-        settings, name = {"recording": recording, "quick": sweep.quick}, data.split()[0].strip(",").lower()
-        tables.append(sweep.run(ours, grid(data=[data]), settings=settings, name=f"{name}_ours"))
-        tables.append(sweep.run(other, grid(data=[data], model=others), settings=settings, name=name, trials=1))
+    recordings = dict(available(sweep))
+    for trial, more, trials in (ours, {}, None), (other, {"model": others}, 1):
+        for data, recording in recordings.items():
+            name = f"{data.split()[0].strip(',').lower()}_{trial.__name__}"
+            settings = {"recording": recording, "quick": sweep.quick}
+            tables.append(sweep.run(trial, grid(data=[data], **more), settings=settings, name=name, trials=trials))
     if tables:
         report(sweep, pd.concat(tables), others)
 
