@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from .common import check_outputs
+from .common import COUNT, archive_header, check_outputs
 from .reading import ANALOG, flag, time_option, with_options
 
 _LEVELS_ONLY = ("total_levels", "thresholds", "inverse", "spike_interval")
@@ -37,17 +37,51 @@ def _list_of(kind: Callable[[str], Any]) -> Callable[[click.Context, click.Param
 @click.option("--no-inverse", is_flag=True, help="Leave out the afferents that fire at or below a level.")
 @click.option("--spike-interval", metavar="TIME", help="The time between a level's spikes; one sample by default.")
 @click.option("--step", metavar="X,...", callback=_list_of(float), help="The change per spike, with --by changes.")
+@click.option("--bands", "n_channels", type=COUNT, metavar="N", help="Frequency bands for sound; 32 by default.")
 @click.option("--save-encoder", type=click.Path(path_type=Path), help="Keep the fitted encoder in this .npz.")
 @click.option("--encoder", "saved", type=click.Path(path_type=Path), help="Apply a saved encoder; fit none.")
 @with_options(ANALOG)
 @click.option("--axes", metavar="NAMES", help="The order of an array's axes, if not trials,samples,channels.")
 def encode(data: Path, out: Path, save_encoder: Path | None, saved: Path | None, **given: Any) -> None:
-    """Turn analog trials into a spike CSV.
+    """Turn analog trials or sounds into a spike CSV.
 
     DATA is a table with a row per sample (trial, time_ms, label and a column per channel), or an .npy, .npz or .mat
-    array of trials x samples x channels. Fit on the training trials with --save-encoder, then encode later trials
-    with --encoder, so that the afferents mean the same.
+    array of trials x samples x channels, or a folder of sound files, whose subfolders name the labels. Fit on the
+    training trials with --save-encoder, then encode later trials with --encoder, so that the afferents mean the same.
     """
+    from ..encoding.audio import SUFFIXES
+    from ..io.writer import write_spikes
+
+    check_outputs([out, save_encoder], [data, saved, given["labels"]])
+    _check_replaceable(out, save_encoder)
+    read = _from_sounds if data.is_dir() or data.suffix.lower() in SUFFIXES else _from_analog
+    encoder, patterns, labels, source = read(data, saved, given)
+    write_spikes(out, patterns, labels)
+    if save_encoder:
+        encoder.save(save_encoder)
+    click.echo(
+        f"Wrote {out}: {len(patterns)} {'unlabelled ' * (labels is None)}trials, "
+        f"{patterns.n_afferents} afferents and {patterns.n_spikes} spikes, from {source}."
+    )
+
+
+def _from_sounds(data: Path, saved: Path | None, given: dict[str, Any]) -> tuple[Any, Any, Any, str]:
+    from dataclasses import replace
+
+    from ..encoding import SoundEncoder
+    from ..encoding.folder import sound_files
+
+    settings = {name: value for name, value in given.items() if value is not None and value is not False}
+    if foreign := [name for name in settings if saved or name != "n_channels"]:
+        name = {"n_channels": "--bands", "no_inverse": "--no-inverse"}.get(foreign[0]) or flag(foreign[0])
+        raise InputError(f"{name} does not go with {'--encoder' if saved else 'sound files'}. Leave it out.")
+    files, ids, labels = sound_files(data)
+    encoder = _saved_encoder(saved, for_sound=True) if saved else SoundEncoder(**settings).fit(files)
+    bands = encoder.afferent_names_
+    return encoder, replace(encoder.transform(files), trial_ids=ids), labels, f"the bands {bands[0]} to {bands[-1]}"
+
+
+def _from_analog(data: Path, saved: Path | None, given: dict[str, Any]) -> tuple[Any, Any, Any, str]:
     from dataclasses import replace
 
     from brian2 import second
@@ -57,8 +91,9 @@ def encode(data: Path, out: Path, save_encoder: Path | None, saved: Path | None,
     from ..io._analog import read_analog
     from ..io._options import Options, unit_size
     from ..io.readers import existing_file
-    from ..io.writer import write_spikes
 
+    if given.pop("n_channels"):
+        raise InputError("--bands is for sound files. Leave it out, or give a folder of them.")
     reading = {name: given.pop(name) for name in [*ANALOG, "axes"]}
     options = Options(time_unit=unit_size(reading.pop("time_unit"), "time_unit"), **reading)
     one_of(options.decimal or ".", "--decimal", (".", ","))
@@ -66,8 +101,6 @@ def encode(data: Path, out: Path, save_encoder: Path | None, saved: Path | None,
     given["inverse"] = False if given.pop("no_inverse") else None
     settings = {name: value for name, value in given.items() if value is not None}
     _check_settings(settings, saved)
-    check_outputs([out, save_encoder], [data, saved, options.labels])
-
     if saved:
         encoder, analog = _for_saved_encoder(saved, existing_file(data), options, interval)
     else:
@@ -80,19 +113,37 @@ def encode(data: Path, out: Path, save_encoder: Path | None, saved: Path | None,
     patterns = encoder.transform(analog.signals)
     if analog.trials.ids is not None:
         patterns = replace(patterns, trial_ids=analog.trials.ids)
-    write_spikes(out, patterns, analog.trials.labels)
-    if save_encoder:
-        encoder.save(save_encoder)
     shown = ", ".join(analog.channel_names[:12]) + (", ..." if len(analog.channel_names) > 12 else "")
-    click.echo(
-        f"Wrote {out}: {len(patterns)} {'unlabelled ' * (analog.trials.labels is None)}trials, "
-        f"{patterns.n_afferents} afferents and {patterns.n_spikes} spikes, from {shown} "
-        f"sampled every {analog.sample_interval * 1e3:g} ms."
-    )
+    return encoder, patterns, analog.trials.labels, f"{shown} sampled every {analog.sample_interval * 1e3:g} ms"
+
+
+def _check_replaceable(out: Path, save_encoder: Path | None) -> None:
+    """Each output may replace only a file of its own kind."""
+    if out.is_file():
+        with out.open("rb") as file:
+            start = file.read(22)
+        if start not in (b"", b"trial,afferent,time_ms"):
+            raise InputError(
+                f"Writing {out} would overwrite a file that is not a spike CSV. Name another, or delete it."
+            )
+    exists = save_encoder and save_encoder.is_file() and save_encoder.stat().st_size
+    if save_encoder and exists and not str(archive_header(save_encoder).get("kind")).endswith("Encoder"):
+        raise InputError(f"Writing {save_encoder} would overwrite a file that is not an encoder. Name another.")
+
+
+def _saved_encoder(saved: Path, for_sound: bool) -> Any:
+    from .._support.files import read_archive
+    from ..encoding import restore_encoder
+
+    header, arrays = read_archive(saved, "saved encoder")
+    if not str(header.get("kind")).endswith("Encoder"):
+        raise InputError(f"{saved} is not an encoder. Give the file that --save-encoder wrote.")
+    if (header["kind"] == "SoundEncoder") != for_sound:
+        raise InputError(f"{saved} is a {header['kind']}, which cannot encode this data. Give another, or fit one.")
+    return restore_encoder(header, arrays)
 
 
 def _check_settings(settings: dict[str, Any], saved: Path | None) -> None:
-
     by = settings.get("by", "levels")
     foreign = [name for name in settings if saved or name in (_LEVELS_ONLY if by == "changes" else ["step"])]
     if foreign:
@@ -106,14 +157,9 @@ def _for_saved_encoder(saved: Path, data: Path, options: Any, interval: float | 
     """The encoder, and the data with each channel where the encoder expects it."""
     import numpy as np
 
-    from .._support.files import read_archive
-    from ..encoding import restore_encoder
     from ..io._analog import read_analog
 
-    header, arrays = read_archive(saved, "saved encoder")
-    if not str(header.get("kind")).endswith("Encoder"):
-        raise InputError(f"{saved} is not an encoder. Give the file that --save-encoder wrote.")
-    encoder = restore_encoder(header, arrays)
+    encoder = _saved_encoder(saved, for_sound=False)
     fitted = float(encoder.sample_interval)
     analog = read_analog(data, options, encoder.channel_names, interval, fitted)
     if not np.isclose(analog.sample_interval, fitted, rtol=0.02, atol=0):
