@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from brian2 import ms, second
-from closed_form import noisy_templates
+from closed_form import noisy_templates, poisson_patterns, sequences
 
 import dendritic_brian as db
 from dendritic_brian import tuning
+from dendritic_brian.classifier.wiring import Contacts
+from dendritic_brian.tuning import judge, rehearsal, search
 
 ALL = ("tau", "dt", "input_gain", "inhibitory_fraction", "margin", "n_branches")
 
@@ -45,13 +47,22 @@ def test_what_is_set_or_kept_stays_and_the_choice_is_printed(capsys):
     assert "input_gain = 0.5, inhibitory_fraction" in capsys.readouterr().err
 
 
-def test_the_search_reaches_the_least_loss(monkeypatch):
-    def loss(self, neuron):
-        ratios = [float(neuron.parameters["tau"]) / 0.0031, neuron.rule.width / 2, neuron.n_branches / 120]
-        return 1 + np.abs(np.log(ratios)).sum() - neuron.inhibitory_fraction, 1.0
+def landscape(monkeypatch, loss):
+    """Replace the fits by a known loss of a neuron's settings."""
 
-    monkeypatch.setattr(tuning._Search, "_cross_validate", loss)
-    tuned = db.tune(db.DendriticClassifier(input_gain=1), *noisy_templates())
+    def losses(self, choices, n_folds=None):
+        return [np.full(10, loss(self.space.configured(choice)) / 10) for choice in choices]
+
+    monkeypatch.setattr(judge.Judge, "losses", losses)
+
+
+def test_the_search_reaches_the_least_loss(monkeypatch):
+    def loss(neuron):
+        ratios = [float(neuron.parameters["tau"]) / 0.0031, neuron.rule.width / 2, neuron.n_branches / 120]
+        return 1 + np.abs(np.log(ratios)).sum() - neuron.inhibitory_fraction
+
+    landscape(monkeypatch, loss)
+    tuned = db.tune(db.DendriticClassifier(input_gain=1), *noisy_templates(), keep=["readout"])
     assert tuning.described(tuned) == {
         "tau": "3.1ms",
         "dt": "0.39ms",
@@ -62,16 +73,80 @@ def test_the_search_reaches_the_least_loss(monkeypatch):
     }
 
 
+@pytest.mark.parametrize(
+    ("peak", "mean", "readout"), [(0.3, 0.3, "peak"), (0.303, 0.3, "peak"), (0.4, 0.3, "mean"), (0.2, 0.3, "peak")]
+)
+def test_the_papers_readout_stays_where_it_is_as_good(monkeypatch, peak, mean, readout):
+    landscape(monkeypatch, lambda neuron: peak if neuron.readout == "peak" else mean)
+    tuned = db.tune(db.DendriticClassifier(), *noisy_templates())
+    assert tuned.readout == readout and (tuned.max_delay is None) == (readout == "peak")
+
+
+def test_tuning_finds_a_lag_at_any_time_of_the_trial():
+    tuned = db.tune(db.DendriticClassifier(), *sequences(80, lag=60))
+    assert tuned.max_delay > 30 * ms and tuned.fit(*sequences(80, lag=60)).score(*sequences(200, lag=60, seed=1)) > 0.95
+
+
+@pytest.mark.parametrize("settings", [{"readout": "mean", "max_delay": 30 * ms, "depression": 1}, {"fire_for": 0}])
+def test_a_rehearsal_gives_the_leads_of_a_brian_simulation(settings, monkeypatch):
+    """With no iterations and one wiring, so that both ways have the same neuron."""
+    patterns, labels = poisson_patterns(0, n_patterns=20), np.arange(20) % 2
+    neuron, fold = (
+        db.DendriticClassifier(n_branches=4, max_iter=0, inhibitory_fraction=0.5, **settings),
+        (np.arange(12), np.arange(12, 20)),
+    )
+    monkeypatch.setattr(
+        Contacts, "draw", lambda self, _, shape: np.random.default_rng([0, 12]).integers(self.n_addresses, size=shape)
+    )
+    neuron.input_gain = 0.8
+    quick, brian = (way(neuron, patterns, labels, fold) for way in (rehearsal.on_reduced_model, rehearsal.in_brian))
+    np.testing.assert_allclose(quick / quick.std(), brian / brian.std(), atol=1e-3)
+
+
+def test_a_killed_search_resumes_and_threads_change_nothing(tmp_path, monkeypatch):
+    def tuned(**options):
+        neuron = db.DendriticClassifier(readout="mean", n_branches=6, max_iter=40)
+        return tuning.described(db.tune(neuron, *noisy_templates(3, 8, jitter=25), **options))
+
+    calls, attempt = [], search.attempt
+
+    def counted(*arguments):
+        calls.append(1)
+        if len(calls) == limit:
+            raise KeyboardInterrupt
+        return attempt(*arguments)
+
+    monkeypatch.setattr(search, "attempt", counted)
+    limit = None
+    whole, n_fits = tuned(n_jobs=3), len(calls)
+    limit = n_fits + 11
+    with pytest.raises(KeyboardInterrupt):
+        tuned(n_jobs=1, checkpoint=tmp_path / "state")
+    assert tuned(n_jobs=1, checkpoint=tmp_path / "state") == whole and len(calls) == 2 * n_fits + 1
+    with pytest.raises(db.InputError, match="not a checkpoint of this"):
+        tuned(checkpoint=tmp_path / "state", keep=["margin"])
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_folds_train_on_every_class_and_never_on_what_they_validate(seed):
     rng = np.random.default_rng(seed)
-    sizes = [2, 3, *rng.choice([1, 2, 7, 900], rng.integers(4))]
+    sizes = [20, 30, *rng.choice([1, 2, 7, 1900][2 * (seed % 2) :], rng.integers(4))]
     label = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
-    folds = tuning._folds(label, seed)
+    groups = rng.integers(5, size=len(label)) if seed % 2 else None
+    folds, unit = judge.folds_of(label, groups, seed), np.arange(len(label)) if groups is None else groups
     for training, validation in folds:
-        assert set(label[training]) == set(label) and len(validation) and not set(training) & set(validation)
+        assert (
+            set(label[training]) == set(label) and len(validation) and not set(unit[training]) & set(unit[validation])
+        )
     validated = np.concatenate([validation for _, validation in folds])
     assert len(set(validated)) == len(validated)
+
+
+@pytest.mark.slow
+def test_a_model_without_an_exact_reduction_is_tuned():
+    neuron = db.DendriticClassifier("nmda", {"tau": 50 * ms}, n_branches=8, max_iter=100, readout="mean")
+    tuned = db.tune(neuron, *noisy_templates(2, 8), n_jobs=1)
+    assert tuned.set_params(max_runs=4).fit(*noisy_templates(2, 8)).score(*noisy_templates(2, 20)) > 0.9
 
 
 def test_mistakes_name_the_cause():
@@ -79,6 +154,7 @@ def test_mistakes_name_the_cause():
     for neuron, n, options, message in [
         (db.TempotronClassifier(), 6, {}, "GridSearchCV"),
         (db.DendriticClassifier(), 6, {"keep": ["gain"]}, "input_gain"),
+        (db.DendriticClassifier(), 6, {"groups": [1] * 6}, "at least two of them"),
         (db.DendriticClassifier(), 3, {}, "two trials"),
         (db.DendriticClassifier(jitter=1), 6, {"keep": ALL}, "jitter"),
         (db.DendriticClassifier(backend="gpu"), 6, {}, "backend"),
