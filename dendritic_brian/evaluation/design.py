@@ -1,0 +1,121 @@
+"""Which trials are held out, and how labels and spike times are scrambled for the controls."""
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import LeaveOneGroupOut, StratifiedGroupKFold, StratifiedKFold
+
+from ..errors import InputError
+from ..patterns import SpikePatterns
+
+Fold = tuple[np.ndarray, np.ndarray]  # the training trials and the held-out ones
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Each trial's class and group, as indices. Everything that is drawn follows from these and the seed."""
+
+    label: np.ndarray
+    group: np.ndarray | None
+    n_folds: int
+    seed: int
+
+    @property
+    def labels_are_of_groups(self) -> bool:
+        """Whether every group has a single class, as patients and controls do."""
+        return self.group is not None and len(set(zip(self.group, self.label, strict=True))) == len(set(self.group))
+
+    def generator(self, *purpose: int) -> np.random.Generator:
+        """Numbers that neither the neuron nor simulated data of the same seed share."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, *purpose)))
+
+    def folds(self) -> list[Fold]:
+        rng, label = self.generator(0), self.label
+        # The splitters warn of a class that some folds lack; `check` says what matters of that.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            if self.group is None:
+                splitter = StratifiedKFold(self.n_folds, shuffle=True, random_state=int(rng.integers(2**32)))
+                return list(splitter.split(label, label))
+            n_groups = self.group.max() + 1
+            if n_groups <= self.n_folds:
+                return list(LeaveOneGroupOut().split(label, label, self.group))
+            # Renumbered here, because the splitter's own shuffle spoils the balance before scikit-learn 1.8.
+            folds = StratifiedGroupKFold(self.n_folds).split(label, label, rng.permutation(n_groups)[self.group])
+            return [(training, test) for training, test in folds if len(test)]
+
+    def permuted(self, number: int) -> "Design":
+        """Labels exchanged among the trials, among those of each group, or among groups that have one label each."""
+        rng, n_trials = self.generator(1, number), len(self.label)
+        group = np.zeros(n_trials, int) if self.group is None else self.group
+        if self.labels_are_of_groups:
+            first = np.unique(group, return_index=True)[1]
+            return replace(self, label=rng.permutation(self.label[first])[group])
+        return replace(self, label=_shuffled_within(self.label, group, rng))
+
+    def without_timing(self, patterns: SpikePatterns) -> SpikePatterns:
+        """Each afferent's spike times, dealt anew over all trials. Every trial keeps its count on every afferent.
+
+        Uniform times would also change the mean time course, and so how hard the branches are driven.
+        """
+        times = _shuffled_within(patterns.spike_seconds, patterns.spike_afferents, self.generator(2))
+        return replace(patterns, spike_seconds=times)
+
+    def check(self, classes: np.ndarray) -> list[str]:
+        """Refuse folds that can show nothing. Returns a warning of classes that they cannot judge."""
+        unit, source = ("trial", np.arange(len(self.label))) if self.group is None else ("group", self.group)
+        spread = np.array([len(set(source[self.label == index])) for index in range(len(classes))])
+        if (spread > 1).sum() < 2:
+            raise InputError(
+                f"At least two classes must each occur in two {unit}s, so that one can be held out and another "
+                f"trained on. Add {unit}s, or check the labels" + " and the groups" * (unit == "group") + "."
+            )
+        if self.n_folds > (largest := np.bincount(self.label).max()) and not self._leaves_one_group_out():
+            raise InputError(f"{self.n_folds} folds need a class of as many trials. Use at most {largest} folds.")
+        unseen = {index for training, _ in self.folds() for index in set(self.label) - set(self.label[training])}
+        if not unseen:
+            return []
+        names = ", ".join(map(repr, classes[sorted(unseen)][:5].tolist())) + ", ..." * (len(unseen) > 5)
+        return [
+            f"All trials of class {names} are held out together, so it is never learnt and counts as wrong. "
+            f"Add {unit}s of it, or leave it out."
+        ]
+
+    def _leaves_one_group_out(self) -> bool:
+        return self.group is not None and self.group.max() < self.n_folds
+
+
+def group_indices(groups: ArrayLike | None, n_trials: int) -> np.ndarray | None:
+    if groups is None:
+        return None
+    values = np.asarray(groups)
+    if values.shape != (n_trials,):
+        raise InputError(f"There are {n_trials} trials but groups of shape {values.shape}; give one group per trial.")
+    for trial, value in enumerate(values.tolist()):
+        if value is None or str(value == value) != "True":  # NaN is unequal to itself, and pandas' NA is undecided
+            raise InputError(f"The group of trial {trial} is missing ({value}). Give it one, or leave the trial out.")
+    names, index = np.unique(values.astype(str) if values.dtype == object else values, return_inverse=True)
+    if len(names) < 2:
+        raise InputError(f"All trials are of one group, {names.tolist()[0]!r}, so none can be held out. Drop groups.")
+    return index
+
+
+def advice_on_copies(patterns: SpikePatterns) -> list[str]:
+    """As from a file that was given twice. Trials with few spikes can be alike by chance."""
+    spans = zip(patterns.offsets[:-1], patterns.offsets[1:], strict=True)
+    times, afferents = patterns.spike_seconds, patterns.spike_afferents
+    seen = Counter(hash(times[a:b].tobytes() + afferents[a:b].tobytes()) for a, b in spans if b - a >= 10)
+    if not (n_copies := seen.total() - len(seen)):
+        return []
+    return [
+        f"{n_copies} trials are exact copies of others. A copy in training gives a held-out trial away, so the "
+        "accuracy may be too high. Remove the copies."
+    ]
+
+
+def _shuffled_within(values: np.ndarray, block: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    order, shuffled = rng.permutation(len(values)), np.empty_like(values)
+    shuffled[np.argsort(block, kind="stable")] = values[order[np.argsort(block[order], kind="stable")]]
+    return shuffled

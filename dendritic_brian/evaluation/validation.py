@@ -1,0 +1,218 @@
+"""Cross-validation with its controls: chance, linear decoders, permuted labels and redrawn spike times."""
+
+import sys
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.metrics import balanced_accuracy_score
+
+from .._support.checks import whole_number
+from .._support.files import StrPath
+from ..classifier.advice import warn
+from ..classifier.base import SpikingClassifier, check_patterns
+from ..classifier.dendritic import DendriticClassifier
+from ..errors import InputError
+from ..model import as_model
+from ..patterns import SpikePatterns
+from ..patterns.labels import check_labels, encode_labels
+from ..sweeps.workers import Row
+from .design import Design, advice_on_copies, group_indices
+from .fits import Fits, distinct
+from .pairs import pair_table
+from .probing import N_TIMES, afferent_table, time_table
+from .result import Evaluation
+from .running import complete, open_store
+from .uncertainty import Sample
+
+Results = list[dict[str, Any]]  # of each fold
+
+
+def evaluate(
+    neuron: Any,
+    patterns: SpikePatterns,
+    labels: ArrayLike,
+    folds: int = 5,
+    groups: ArrayLike | None = None,
+    permutations: int = 0,
+    tune: bool = False,
+    *,
+    keep: Collection[str] = (),
+    explain: bool = False,
+    n_jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: StrPath | None = None,
+) -> Evaluation:
+    """How well the labels can be decoded from trials that were not trained on, and whether that needs timing.
+
+    It costs ``folds * (2 + permutations)`` fits of copies of `neuron`, and with `tune` as many tunings.
+
+    Parameters
+    ----------
+    neuron : any of the classifiers
+        Its `random_state` also draws the folds and the controls, and its `progress` shows a bar.
+    folds : int
+        With no more groups than this, each group is a fold.
+    groups : (trials,), optional
+        Each trial's speaker, animal or day; whole groups are then held out. By default ``patterns.groups``.
+    permutations : int
+        How often to repeat everything with permuted labels. The least possible p is 1/(permutations + 1).
+    tune, keep
+        Call `tune` with `keep` on the training trials of every fit.
+    explain : bool
+        Also find the afferents, pairs and times that the answers need.
+    n_jobs : int, optional
+        Processes; by default all allowed cores, unless the work is short. The result does not depend on it.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    checkpoint : path, optional
+        A folder that keeps each finished fit. The same call resumes from it, also with more permutations.
+
+    Examples
+    --------
+    >>> from dendritic_brian import DendriticClassifier, pairwise_synchrony
+    >>> patterns, labels = pairwise_synchrony(n_patterns=120, n_afferents=10)
+    >>> result = evaluate(DendriticClassifier(max_iter=500, progress=False), patterns, labels, folds=3)
+    >>> result.accuracy > result.timing_shuffled_accuracy
+    True
+    """
+    _check_request(neuron, tune, keep, explain, n_jobs, scheduler)
+    classes, label = encode_labels(check_labels(labels, len(check_patterns(patterns))))
+    group = group_indices(patterns.groups if groups is None else groups, len(patterns))
+    worker, seed = _for_workers(neuron)
+    design = Design(label, group, whole_number(folds, "folds", 2), seed)
+    advice = [*design.check(classes), *advice_on_copies(patterns)]
+    designs = [design.permuted(number) for number in range(whole_number(permutations, "permutations", 0))]
+    kept = tuple(sorted([keep] if isinstance(keep, str) else keep)) if tune else None
+    fits = Fits(worker, replace(patterns, groups=group), classes, design, kept)
+    store = None if checkpoint is None else open_store(checkpoint, fits)
+    for message in advice:
+        warn(message)
+
+    runs = [_calls(kind, design) for kind in ("probed" if explain else "real", "retimed", "linear")]
+    runs += [_calls("permuted", each, number=number) for number, each in enumerate(designs)]
+    calls, progress = [call for run in runs for call in run], getattr(neuron, "progress", False)
+    if progress:
+        print(_cost(len(runs[0]), len(calls), len(designs), tune), file=sys.stderr)
+    finished = iter(complete(fits, calls, store, n_jobs, scheduler, progress))
+    real, retimed, linear, *permuted = ([next(finished) for _ in run] for run in runs)
+
+    of_fits = distinct(message for fold in real for message in fold["warnings"])
+    for message in of_fits:
+        warn(message)
+    return Evaluation(
+        **_accuracies(design, classes, real, retimed, linear),
+        **_permutation_test(design, real, designs, permuted),
+        **(_explanation(design, patterns, classes, real) if explain else {}),
+        tuned=[fold.get("tuned", {}) for fold in real] if tune else None,
+        trials=len(patterns),
+        groups=None if group is None else int(group.max()) + 1,
+        classes=classes.tolist(),
+        seed=seed,
+        warnings=advice + of_fits,
+    )
+
+
+def _check_request(
+    neuron: Any, tune: bool, keep: Collection[str], explain: bool, n_jobs: int | None, scheduler: str | None
+) -> None:
+    if not isinstance(neuron, BaseEstimator) or not is_classifier(neuron):
+        raise InputError(f"evaluate takes a classifier first, such as DendriticClassifier(); got {neuron!r:.60}.")
+    if tune and not isinstance(neuron, DendriticClassifier):
+        raise InputError(f"tune is for a DendriticClassifier. Leave it out for a {type(neuron).__name__}.")
+    if keep and not tune:
+        raise InputError("keep names the settings that tuning leaves alone. Set tune=True, or leave out keep.")
+    if explain and not isinstance(neuron, SpikingClassifier):
+        raise InputError(f"explain needs one of the spiking classifiers. Leave it out for a {type(neuron).__name__}.")
+    if n_jobs is not None and whole_number(n_jobs, "n_jobs") > 1 and scheduler is not None:
+        raise InputError("Give n_jobs (--jobs) or a scheduler (--scheduler), not both.")
+
+
+def _for_workers(neuron: Any) -> tuple[Any, int]:
+    """A quiet copy with a fixed seed and its model's text, as a worker may not see the file; and that seed."""
+    settings, seed = neuron.get_params(), getattr(neuron, "random_state", 0)
+    seed = int(np.random.default_rng().integers(2**31)) if seed is None else whole_number(seed, "random_state", 0)
+    changes = {name: value for name, value in (("progress", False), ("random_state", seed)) if name in settings}
+    if isinstance(neuron, DendriticClassifier):
+        return clone(neuron).set_params(**changes, model=as_model(neuron.model, None)), seed
+    return clone(neuron).set_params(**changes), seed
+
+
+def _calls(kind: str, design: Design, **more: int) -> list[Row]:
+    return [{"kind": kind, "fold": fold, **more} for fold in range(len(design.folds()))]
+
+
+def _cost(n_folds: int, n_calls: int, n_permutations: int, tune: bool) -> str:
+    controls = f", with spike times redrawn, and for {n_permutations} permutations"
+    return (
+        f"{n_calls - n_folds} fits{', each with its own tuning' * tune}: {n_folds} folds of the data as it is"
+        f"{controls if n_permutations else ' and with spike times redrawn'}."
+    )
+
+
+def _by_trial(design: Design, parts: list[Any]) -> np.ndarray:
+    """What each fold gave for its held-out trials, which are the last axis, in the order of the data."""
+    return np.concatenate(parts, axis=-1)[..., np.argsort(np.concatenate([test for _, test in design.folds()]))]
+
+
+def _answers(design: Design, results: Results, key: str = "answers") -> np.ndarray:
+    return _by_trial(design, [fold.get(key, fold["answers"]) for fold in results])
+
+
+def _sample(design: Design) -> Sample:
+    return Sample(design.group, crossed=True, labels_are_of_groups=design.labels_are_of_groups)
+
+
+def _accuracies(design: Design, classes: np.ndarray, real: Results, retimed: Results, linear: Results) -> Row:
+    sample, answers, folds = _sample(design), _answers(design, real), design.folds()
+    right = answers == design.label
+    rivals = {
+        "timing_shuffled_accuracy": _answers(design, retimed) == design.label,
+        "linear_accuracy": _answers(design, linear) == design.label,
+        "binned_linear_accuracy": _answers(design, linear, "binned") == design.label,
+    }
+    return {
+        "accuracy": float(right.mean()),
+        "interval": sample.interval(right),
+        "fold_accuracies": [float(right[test].mean()) for _, test in folds],
+        "balanced_accuracy": float(balanced_accuracy_score(design.label, answers)),
+        "chance": float(np.bincount(design.label).max() / len(right)),
+        **{name: float(theirs.mean()) for name, theirs in rivals.items()},
+        "linear_bins": [fold.get("bins", 1) for fold in linear],
+        "intervals": {name: sample.interval(theirs) for name, theirs in rivals.items()},
+        "differences": {name: sample.difference(right, theirs) for name, theirs in rivals.items()},
+        "predicted": classes[answers],
+        "fold": _by_trial(design, [np.full(len(test), index) for index, (_, test) in enumerate(folds)]),
+    }
+
+
+def _permutation_test(design: Design, real: Results, designs: list[Design], permuted: list[Results]) -> Row:
+    """By balanced accuracy, which training aims at. The real labels count as one of the permutations."""
+    found, *null = (
+        float(balanced_accuracy_score(each.label, _answers(each, results)))
+        for each, results in zip([design, *designs], [real, *permuted], strict=True)
+    )
+    if not null:
+        return {"p_value": None, "permuted_accuracies": [], "permuted": None}
+    how = (
+        "among trials" if design.group is None else "between groups" if design.labels_are_of_groups else "within groups"
+    )
+    as_good = sum(accuracy >= found - 1e-12 for accuracy in null)
+    return {"p_value": (1 + as_good) / (1 + len(null)), "permuted_accuracies": null, "permuted": how}
+
+
+def _explanation(design: Design, patterns: SpikePatterns, classes: np.ndarray, real: Results) -> Row:
+    right_by = [
+        # A fold that trained on one class had no neuron to probe, and gave that class at every time.
+        fold["probe"]["right_by"] if "probe" in fold else [design.label[test] == fold["answers"]] * N_TIMES
+        for fold, (_, test) in zip(real, design.folds(), strict=True)
+    ]
+    probes, wirings = ([fold[key] for fold in real if key in fold] for key in ("probe", "wiring"))
+    return {
+        "afferents": afferent_table(probes, patterns) if probes else None,
+        "time_course": time_table(_by_trial(design, right_by), patterns, _sample(design)),
+        "pairs": pair_table(wirings, patterns, design, classes) if wirings else None,
+    }
