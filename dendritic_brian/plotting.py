@@ -1,4 +1,4 @@
-"""Plots of a trained neuron. Each draws into the axes that it is given, or into a new pyplot figure."""
+"""Plots of a trained neuron and of what it learnt. Each draws into the given axes, or into a new pyplot figure."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,6 @@ from brian2 import Quantity, get_dimensions, ms
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from ._support.checks import whole_number
 from .errors import InputError
@@ -47,7 +46,7 @@ def plot_peaks(peaks: ArrayLike, labels: ArrayLike, threshold: Any = None, ax: A
 
 def plot_learning_curve(neuron: Any, ax: Axes | None = None) -> Axes:
     """Training accuracy against iteration: a line for the fast kernel's own count, and a dot for each Brian2 run."""
-    check_is_fitted(neuron)
+    _check_fitted(neuron)
     history, ax = neuron.history_, ax or _new_axes()
     iteration, accuracy, brian = history["iteration"], 100 * history["accuracy"], history["from_brian"]
     if not brian.all():
@@ -100,7 +99,7 @@ def plot_wiring(neuron: Any, index: int = 0, ax: Axes | None = None) -> Axes:
 
     With delays, the colour is the delay, and an inhibitory branch has triangles.
     """
-    check_is_fitted(neuron)
+    _check_fitted(neuron)
     if not hasattr(neuron, "wiring_") or whole_number(index, "index", 0) >= len(neuron.wiring_):
         raise InputError(f"This {type(neuron).__name__} has no wiring number {index}; see its wiring_ or weights_.")
     wiring, ax = neuron.wiring_[index], ax or _new_axes()
@@ -132,6 +131,68 @@ def plot_wiring(neuron: Any, index: int = 0, ax: Axes | None = None) -> Axes:
     _label_afferents(ax, neuron.n_afferents_, neuron.afferent_names_)
     ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, frameon=False)
     return ax
+
+
+def plot_afferents(afferents: Any, ax: Axes | None = None) -> Axes:
+    """The held-out accuracy that each afferent is needed for, from rows of an evaluation's `afferents`."""
+    table, ax = _checked_table(afferents, "afferents", "accuracy_lost"), ax or _new_axes()
+    ax.barh(range(len(table)), 100 * table["accuracy_lost"], xerr=100 * table["standard_error"])
+    ax.axvline(0, color="black", linewidth=0.8)
+    _name_rows(ax, [shortened(name) for name in table["afferent"]])
+    ax.set(xlabel="Held-out accuracy lost (points), with standard error", ylabel="Afferent")
+    return ax
+
+
+def plot_pairs(pairs: Any, ax: Axes | None = None) -> Axes:
+    """Each pair's first spike at 0 and its second at their lag, from rows of an evaluation's `pairs`."""
+    table, ax = _checked_table(pairs, "pairs", "lag_ms").sort_values("class", kind="stable"), ax or _new_axes()
+    row, lag = np.arange(len(table)), table["lag_ms"].to_numpy()
+    for branch, color, label in ("excitatory", "C0", "commoner in the class"), ("inhibitory", "C3", "rarer in it"):
+        if (own := table["branch"].to_numpy() == branch).any():
+            ax.hlines(row[own], 0, lag[own], color=color, linewidth=1)
+            ax.plot(lag[own], row[own], "o", color=color, label=label)
+    ax.plot(0 * row, row, "|", color="black", markersize=9, label="first spike")
+    names = table[["class", "first", "then"]].map(shortened).itertuples(index=False)
+    _name_rows(ax, [f"Class {label}: {first}, then {then}" for label, first, then in names])
+    ax.set_xlabel("Lag (ms)")
+    ax.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    return ax
+
+
+def plot_time_course(time_course: Any, chance: float | None = None, ax: Axes | None = None) -> Axes:
+    """Held-out accuracy from the spikes up to each time, with its interval, from an evaluation's `time_course`."""
+    table, ax = _checked_table(time_course, "time_course", "time_ms"), ax or _new_axes()
+    time = table["time_ms"]
+    ax.fill_between(time, 100 * table["low"], 100 * table["high"], alpha=0.2, linewidth=0, label="95% interval")
+    ax.plot(time, 100 * table["accuracy"], "o-", markersize=4, clip_on=False)
+    if chance is not None:
+        ax.axhline(100 * chance, color="black", linestyle="--", linewidth=1, label="chance")
+    ax.set(xlabel="Spikes used: from the trial's start until (ms)", ylabel="Held-out accuracy (%)")
+    ax.set(xlim=(0, time.max() or 1), ylim=(0, 100))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _check_fitted(neuron: Any) -> None:
+    from sklearn.utils.validation import check_is_fitted  # seconds that a plot of data need not wait
+
+    check_is_fitted(neuron)
+
+
+def _checked_table(table: Any, name: str, column: str) -> Any:
+    if column not in getattr(table, "columns", ()):
+        raise InputError(f"Give result.{name} of evaluate(..., explain=True); got a {type(table).__name__}.")
+    return table
+
+
+def _name_rows(ax: Axes, names: Sequence[str]) -> None:
+    ax.set_yticks(range(len(names)), names, fontsize="small", parse_math=False)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+
+
+def shortened(name: object) -> str:
+    """A name that leaves room for the plot."""
+    return text if len(text := " ".join(str(name).split())) <= 20 else text[:19] + "…"
 
 
 def _new_axes(rows: int = 1) -> Any:

@@ -1,6 +1,7 @@
 """The commands that use a saved neuron."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from .reading import data_argument, data_options, read_data
 @click.command()
 @click.argument("neuron", type=PATH)
 @data_argument
+@click.option("--scores", is_flag=True, help="Add a column p_CLASS with the probability of each class.")
 @backend_option
 @data_options
-def predict(neuron: Path, data: tuple[Path, ...], backend: str, **options: Any) -> None:
+def predict(neuron: Path, data: tuple[Path, ...], scores: bool, backend: str, **options: Any) -> None:
     """Print a CSV of trial,label for the trials in DATA.
 
     If DATA has labels, the accuracy goes to stderr.
@@ -23,13 +25,16 @@ def predict(neuron: Path, data: tuple[Path, ...], backend: str, **options: Any) 
     from .._support.files import csv_text
     from ..patterns.labels import comparable
 
-    classifier = load_classifier(neuron).set_params(backend=backend)
+    classifier = load_classifier(neuron, to_answer=True)
+    classifier.backend = backend
     patterns, labels = read_data(data, **options)
-    predicted = classifier.predict(patterns)
+    decision = classifier.decision_function(patterns)
+    predicted = classifier.answers(decision)
+    columns = {"trial": patterns.trial_ids, "label": predicted} | (_scores(classifier, decision) if scores else {})
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
-    rows = zip(patterns.trial_ids.tolist(), predicted.tolist(), strict=True)
-    sys.stdout.write(csv_text([("trial", "label"), *rows]))
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    sys.stdout.write(csv_text([columns, *rows]))
     sys.stdout.flush()
     if labels is not None:
         right = predicted == comparable(labels, classifier.classes_)
@@ -42,5 +47,19 @@ def predict(neuron: Path, data: tuple[Path, ...], backend: str, **options: Any) 
 @click.argument("folder", metavar="DIR", type=PATH)
 def export(neuron: Path, folder: Path) -> None:
     """Write a C++ project that classifies spike files without Python."""
-    load_classifier(neuron).export(folder)
+    load_classifier(neuron, to_answer=True).export(folder)
     click.echo(f"Wrote {folder}. Run make there, and then ./classify spikes.csv.")
+
+
+def _scores(classifier: Any, decision: Any) -> dict[str, Any]:
+    """The columns are named for what they hold, so that a raw score is never taken for a probability."""
+    classes = classifier.classes_.tolist()
+    if getattr(classifier, "calibration_", None) is not None:
+        return {f"p_{name}": p for name, p in zip(classes, classifier.probabilities(decision).T, strict=True)}
+    warnings.warn(
+        "This neuron has no calibrated probabilities, so the columns score_CLASS are its raw decision values. A "
+        "dendritic neuron that is trained anew has them.",
+        stacklevel=1,
+    )
+    raw = (-decision, decision) if decision.ndim == 1 else decision.T
+    return {f"score_{name}": column for name, column in zip(classes, raw, strict=True)}

@@ -1,6 +1,7 @@
 """What several commands share."""
 
 import json
+import shlex
 import zipfile
 import zlib
 from contextlib import suppress
@@ -16,6 +17,19 @@ SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 backend_option = click.option(
     "--backend", type=click.Choice(["runtime", "standalone"]), default="runtime", show_default=True
 )
+group_option = click.option(
+    "--group-column", metavar="NAME", help="The column of speakers, animals or days, which are held out whole."
+)
+
+
+def command_line() -> str:
+    """The running command, quoted so that a shell would repeat it."""
+    return shlex.join(["dendritic-brian", *click.get_current_context().meta.get("arguments", ())])
+
+
+def warnings_given() -> list[str]:
+    """The running command's warnings so far. The group adds to this list."""
+    return click.get_current_context().meta.setdefault("warnings", [])
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
@@ -67,10 +81,11 @@ def check_report(folder: Path | None, others: list[Any]) -> None:
     check_folder(folder)
 
 
-def load_classifier(path: Path) -> Any:
-    from ..loading import load
+def load_classifier(path: Path, to_answer: bool = False) -> Any:
+    """One that is only `to_answer` loads faster, and has no settings."""
+    from ..loading import load, load_to_answer
 
-    classifier = load(path)
+    classifier = load_to_answer(path) if to_answer else load(path)
     if not hasattr(classifier, "predict"):
         raise InputError(f"{path} is an encoder, not a neuron. Give the file that `train` wrote.")
     return classifier

@@ -9,9 +9,9 @@ from .common import PATH, make_folder
 
 
 @click.command()
-@click.option("--out", type=PATH, default="demo", show_default=True, help="The folder for the figure and the neuron.")
+@click.option("--out", type=PATH, default="demo", show_default=True, help="The folder to write into.")
 def demo(out: Path) -> None:
-    """Train on 500 random patterns, and draw what happened."""
+    """Train on 500 random patterns, draw what happened, and write a recording to try."""
     from .demonstration import run_demo
 
     make_folder(out)

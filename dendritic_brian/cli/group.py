@@ -10,13 +10,20 @@ import click
 from .. import __version__
 from ..errors import BuildError, InputError
 from .apply import export, predict
+from .common import warnings_given
 from .encode import encode
+from .evaluate import evaluate
 from .first_steps import demo, models
+from .inspection import inspect
 from .train import train
 
 
 class _Commands(click.Group):
     """Gives a user's mistake a line or two and the status 2, and a warning one line."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        context.meta["arguments"] = list(arguments)
+        return super().parse_args(context, arguments)
 
     def invoke(self, context: click.Context) -> Any:
         try:
@@ -46,11 +53,18 @@ class _Commands(click.Group):
 
         def with_plain_warnings(**options: Any) -> None:
             import_module("brian2")  # first, because it installs a warning handler of its own
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            warnings.showwarning = _show_warning
             work(**options)
 
         command.callback = with_plain_warnings
         super().add_command(command, name)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    given = warnings_given() if click.get_current_context(silent=True) else []  # another thread has no context
+    if str(message) not in given:
+        given.append(str(message))
+        click.echo(f"Warning: {message}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -59,5 +73,5 @@ def main() -> None:
     """A Brian2 neuron with nonlinear dendrites and one-bit synapses that learns spike patterns by rewiring."""
 
 
-for _command in demo, encode, export, models, predict, train:
+for _command in demo, encode, evaluate, export, inspect, models, predict, train:
     main.add_command(_command)

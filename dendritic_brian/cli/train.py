@@ -3,13 +3,28 @@
 import json
 import sys
 import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .common import COUNT, PATH, SHARE, check_outputs, check_replaceable, check_report, input_files, make_folder
-from .reading import data_argument, data_options, read_data
+from ..errors import InputError
+from .common import (
+    COUNT,
+    PATH,
+    SHARE,
+    check_outputs,
+    check_replaceable,
+    check_report,
+    command_line,
+    group_option,
+    input_files,
+    warnings_given,
+)
+from .reading import data_argument, data_options, read_data_described
 from .settings import classifier_from, classifier_options
 
 
@@ -19,7 +34,8 @@ from .settings import classifier_from, classifier_options
 @click.option("--tune", is_flag=True, help="Choose what you do not set, by cross-validation on the training trials.")
 @click.option("--jobs", type=COUNT, metavar="N", help="Processes for --tune; by default all allowed cores.")
 @click.option("--test-fraction", type=SHARE, metavar="F", help="Hold out this share of each class, and score on it.")
-@click.option("--report", type=PATH, metavar="DIR", help="Write the figures, confusion matrix and wiring here.")
+@group_option
+@click.option("--report", type=PATH, metavar="DIR", help="Write index.html here, with its tables and figures.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--checkpoint", type=PATH, metavar="FILE", help="Keep the state here; the same command resumes.")
 @classifier_options
@@ -40,6 +56,8 @@ def train(
     DATA is a CSV with the columns trial,afferent,time_ms,label, or other files or folders of spikes. The options
     from --time-unit on say how to read it. Once rewiring has begun, Ctrl-C saves the best neuron so far.
     """
+    if options["group_column"] and not (tune or test_fraction or report):
+        raise InputError("--group-column says what to hold out. Add --test-fraction or --tune, or drop it.")
     tuning_state = Path(f"{checkpoint}.tuning") if tune and checkpoint else None
     outputs, inputs = [out, checkpoint, tuning_state], input_files(data, options)
     check_outputs(outputs, inputs)
@@ -49,31 +67,52 @@ def train(
     neuron, keep = classifier_from(options, tune=tune, checkpoint=checkpoint)
 
     from .. import tuning
-    from ..evaluation import report as reporting
+    from ..evaluation import training as judging
+    from ..evaluation.design import advice_on_copies
     from ..patterns.labels import check_labels
 
-    patterns, labels = read_data(data, **options)
-    training, test = (patterns, check_labels(labels, len(patterns))), None
+    patterns, labels, read = read_data_described(data, **options)
+    everything = patterns, check_labels(labels, len(patterns))
+    training, test = everything, None
     if test_fraction:
-        training, test = reporting.split(*training, test_fraction, neuron.random_state)
-    if report:
-        make_folder(report)
+        training, test = judging.split(*everything, test_fraction, neuron.random_state)
+        for message in advice_on_copies(patterns):
+            warnings.warn(message, stacklevel=1)
     start = time.perf_counter()
     if tune:
         neuron = tuning.tune(neuron, *training, keep=keep, n_jobs=jobs or 1)
-    neuron.fit(*training, **({"checkpoint": checkpoint} if checkpoint else {})).save(out)
-    figures = reporting.fit_figures(neuron, training, time.perf_counter() - start, tune)
-    if test or report:
-        judged, truth = test or training
-        predicted = neuron.predict(judged)
-        figures |= reporting.held_out_figures(training, test, predicted) if test else {}
+    neuron.fit(*training, **({"checkpoint": checkpoint} if checkpoint else {}))
+    seconds = time.perf_counter() - start
+    with _interruptible_once_saved(out):
+        neuron.save(out)
+        figures = judging.fit_figures(neuron, training, seconds, tune)
+        judged = test or training
+        predicted: Any = neuron.predict(judged[0]) if test or report else None
+        figures |= judging.held_out_figures(training, test, predicted) if test else {}
+        click.echo(json.dumps(figures) if as_json else "\n".join(judging.summary_lines(figures)))
+        if not tune and (hint := judging.tuning_hint(neuron, training[0], figures)):
+            click.echo(hint, err=True)
         if report:
-            reporting.write_report(report, neuron, figures, truth, predicted)
-    click.echo(json.dumps(figures) if as_json else "\n".join(reporting.summary_lines(figures)))
-    if not tune and (hint := reporting.tuning_hint(neuron, training[0], figures)):
-        click.echo(hint, err=True)
-    click.echo(f"Saved {out}" + f", and the report in {report}" * bool(report) + ".", err=True)
+            from ..evaluation.report import Origin, write_training
+
+            origin = Origin(command_line(), *everything, read, warnings_given())
+            tables = {} if figures["interrupted"] else judging.learnt_tables(neuron, everything, training, test)
+            write_training(report, origin, neuron, figures, judged, predicted, tables)
+    click.echo(f"Saved {out}" + (f", and the report {report / 'index.html'}." if report else "."), err=True)
     if figures["interrupted"]:
         if checkpoint:
             click.echo(f"The same command resumes from {checkpoint}.", err=True)
+        sys.exit(130)
+
+
+@contextmanager
+def _interruptible_once_saved(out: Path) -> Iterator[None]:
+    """Calibration and the report come after the neuron is written, and Ctrl-C must not suggest that it is lost."""
+    before = out.stat().st_mtime_ns if out.exists() else None
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not out.exists() or out.stat().st_mtime_ns == before:
+            raise
+        click.echo(f"\nInterrupted. The neuron is saved in {out}, perhaps without probabilities.", err=True)
         sys.exit(130)

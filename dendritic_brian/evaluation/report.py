@@ -1,143 +1,229 @@
-"""How well a trained neuron does: the held-out split, the figures that `train` prints, and the report's files."""
+"""The report of `train` and of `evaluate`: one page, and its tables and figures as files."""
 
 import io
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from sklearn.metrics import confusion_matrix, recall_score
+from sklearn.metrics import confusion_matrix
 
-from .. import tuning
 from .._support.files import csv_text
-from ..baselines.counts import linear_answers
 from ..classifier.dendritic import DendriticClassifier
-from ..errors import InputError
 from ..patterns import SpikePatterns
-from ..plotting import plot_learning_curve, plot_wiring
+from ..plotting import plot_afferents, plot_learning_curve, plot_pairs, plot_time_course, plot_wiring
+from ..sweeps.workers import versions
+from .figures import draw_accuracies, plot_confusion
 from .folder import write_folder
+from .overview import assignments, data_facts, data_figures, draw_data, neuron_facts, neuron_figures, settings_of
+from .page import Page
+from .result import Evaluation, conclusion, measures, setting, span
+from .training import Trials, summary_lines
 
-Trials = tuple[SpikePatterns, np.ndarray]
-
-_FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+$)")
-
-
-def split(patterns: SpikePatterns, labels: np.ndarray, fraction: float, seed: int) -> tuple[Trials, Trials]:
-    """Training and held-out trials. Each class gives its share, and keeps at least one trial to train on."""
-    rng, held_out = np.random.default_rng(seed), np.zeros(len(labels), bool)
-    for label in np.unique(labels):
-        members = rng.permutation(np.flatnonzero(labels == label))
-        held_out[members[: min(round(fraction * len(members)), len(members) - 1)]] = True
-    if not held_out.any():
-        raise InputError(
-            f"--test-fraction {fraction:g} holds out none of the {len(labels)} trials. Raise it, or add trials."
-        )
-    return (patterns[~held_out], labels[~held_out]), (patterns[held_out], labels[held_out])
+_FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+(e[-+]?\d+)?$)")
+_SHOWN = 15  # rows of a long table on the page
+_PIXELS = 90  # of the page for an inch of a figure
 
 
-def held_out_figures(train: Trials, test: Trials, predicted: np.ndarray) -> dict[str, Any]:
-    """Chance is the accuracy of always answering the commonest class of the training trials."""
-    (patterns, labels), (classes, sizes) = test, np.unique(train[1], return_counts=True)
-    linear, binned, n_bins = linear_answers(train[0], np.searchsorted(classes, train[1]), patterns)
-    index, answer = np.searchsorted(classes, labels), np.searchsorted(classes, predicted)
-    return {
-        "test_trials": len(labels),
-        "test_accuracy": float(np.mean(index == answer)),
-        "test_balanced_accuracy": float(recall_score(index, answer, labels=np.unique(index), average="macro")),
-        "chance": float(np.mean(index == sizes.argmax())),
-        "linear_accuracy": float(np.mean(linear == index)),
-        "binned_linear_accuracy": float(np.mean(binned == index)),
-        "linear_bins": n_bins,
-    }
+@dataclass(frozen=True)
+class Origin:
+    """The command, the data as it was read, and the warnings that the command gave."""
+
+    command: str
+    patterns: SpikePatterns
+    labels: np.ndarray
+    read: Mapping[str, str]
+    warnings: Sequence[str]
 
 
-def fit_figures(neuron: Any, training: Trials, seconds: float, tuned: bool) -> dict[str, Any]:
-    """What a comparison model does not have is None."""
-    known = isinstance(neuron, DendriticClassifier) and neuron.jitter is None
-    return {
-        "train_accuracy": neuron.train_accuracy_ if known else neuron.score(*training),
-        "train_trials": len(training[1]),
-        "iterations": neuron.n_iter_,
-        "brian_runs": getattr(neuron, "n_runs_", None),
-        "seconds": seconds,
-        "shape": neuron.wiring_.shape if isinstance(neuron, DendriticClassifier) else None,
-        "stored_bits": neuron.stored_bits_,
-        "reduction": getattr(neuron, "reduction_", None),
-        "tuned": tuning.described(neuron) if tuned else None,
-        "interrupted": getattr(neuron, "interrupted_", False),
-    }
+def write_evaluation(folder: Path, origin: Origin, neuron: Any, result: Evaluation) -> None:
+    report = _Report(f"How well a {type(neuron).__name__} decodes the labels", str(result), result.to_dict())
+    page = report.page
+    page.text(setting(result) + " Every accuracy on this page is of trials that were held out of training.")
+    page.points(conclusion(result))
+    report.warnings(origin)
+    page.heading("How well, and could it be chance?")
+    rows = [(name, f"{value:.1%}", span(interval) if interval else "") for name, value, interval in measures(result)]
+    page.table(rows, ["Held out", "Accuracy", "95% interval" + " over groups" * bool(result.groups)])
+    report.figure("accuracy", "The accuracies with their intervals", lambda figure: draw_accuracies(figure, result))
+    page.text(
+        "To redraw the times, each afferent's spike times are dealt anew over all trials, and every trial keeps its "
+        "counts. The neuron is then trained and judged afresh. The linear decoders are logistic regressions."
+    )
+    report.folds(result, origin.patterns.groups)
+    report.answers(origin.patterns, origin.labels, result.predicted, "Held-out trials", fold=result.fold + 1)
+    report.learnt({name: getattr(result, name) for name in ("afferents", "pairs", "time_course")}, result.chance)
+    report.finish(folder, origin, [("Settings", assignments(settings_of(neuron))), ("Seed", str(result.seed))])
 
 
-def tuning_hint(neuron: Any, patterns: SpikePatterns, figures: dict[str, Any]) -> str | None:
-    """Why tuning would probably help an untuned neuron, if there is a sign that it would."""
-    if not isinstance(neuron, DendriticClassifier) or figures["interrupted"]:
-        return None
-    if "test_accuracy" in figures:
-        gap = max(figures["linear_accuracy"], figures["binned_linear_accuracy"]) - figures["test_accuracy"]
-        if gap > max(0.02, 0.5 / np.sqrt(figures["test_trials"])):  # more than a standard error
-            return "A linear decoder does better on the held-out trials, so --tune would probably help."
-        if figures["test_accuracy"] > 0.95:
-            return None
-    spikes = patterns.n_spikes / np.count_nonzero(patterns.counts())
-    if spikes > 2 and neuron.readout == "peak" and not neuron.depression:
-        return (
-            f"An afferent that fires in a trial does so {spikes:.1f} times on average, and the defaults suit one "
-            "spike each, so --tune would probably help."
-        )
-    return None
-
-
-def summary_lines(figures: dict[str, Any]) -> list[str]:
-    """The figures for a person."""
-    bits, runs = f"{figures['stored_bits']:.0f} stored bits.", figures["brian_runs"]
-    if figures["shape"]:
-        n_neurons, n_branches, k = figures["shape"]
-        bits = f"{n_neurons} neuron{'s' * (n_neurons > 1)} of {n_branches} branches x {k} contacts, {bits}"
-    work = f"{figures['iterations']} iterations" + f" and {runs} Brian2 runs" * (runs is not None)
-    lines = [bits, f"{work} in {figures['seconds']:.1f} s."]
-    if figures["tuned"]:
-        lines.append("Tuned: " + ", ".join(f"{name} = {value}" for name, value in figures["tuned"].items()) + ".")
-    if figures["reduction"] and not figures["reduction"]["exact"]:
-        lines.append(f"The reduced model follows Brian2's V with r = {figures['reduction']['correlation']:.3f}.")
-    lines.append(f"Training accuracy: {figures['train_accuracy']:.2%} of {figures['train_trials']} trials.")
-    if "test_accuracy" in figures:
-        lines += [
-            f"Held-out accuracy: {figures['test_accuracy']:.2%} of {figures['test_trials']} trials "
-            f"({figures['test_balanced_accuracy']:.2%} with the classes weighted alike).",
-            f"  Chance: {figures['chance']:.2%}. A linear decoder on spike counts: {figures['linear_accuracy']:.2%}; "
-            f"on counts in time bins ({figures['linear_bins']}): {figures['binned_linear_accuracy']:.2%}.",
-        ]
-    return lines
-
-
-def write_report(
-    folder: Path, neuron: DendriticClassifier, figures: dict[str, Any], labels: np.ndarray, predicted: np.ndarray
+def write_training(
+    folder: Path,
+    origin: Origin,
+    neuron: Any,
+    figures: dict[str, Any],
+    judged: Trials,
+    predicted: np.ndarray,
+    tables: Mapping[str, pd.DataFrame],
 ) -> None:
-    """`labels` and `predicted` are of the held-out trials if there are any, and else of the training trials."""
-    classes = neuron.classes_.tolist()
-    index, answer = ([classes.index(label) for label in values.tolist()] for values in (labels, predicted))
-    confusion = confusion_matrix(index, answer, labels=range(len(classes)))
-    title = "Held-out trials" if "test_accuracy" in figures else "Training trials"
-    rows = [[label, *row] for label, row in zip(classes, confusion, strict=True)]
-    side = float(np.clip(2 + 0.2 * len(classes), 4.5, 20))
-    files = {
-        "summary.txt": ("\n".join(summary_lines(figures)) + "\n").encode(),
-        "summary.json": (json.dumps(figures, indent=1) + "\n").encode(),
-        "confusion.csv": _table([["true \\ predicted", *classes], *rows]),
-        "confusion.png": _drawn(lambda ax: _plot_confusion(ax, confusion, classes, title), (side + 1, side)),
-        "learning_curve.png": _drawn(lambda ax: plot_learning_curve(neuron, ax), (6, 4)),
-    }
+    """The `judged` trials are the held-out ones if there are any, and else the training trials."""
+    lines, held_out = summary_lines(figures), "test_accuracy" in figures
+    report = _Report(f"A trained {type(neuron).__name__}", "\n".join(lines), figures)
+    page = report.page
+    page.points(lines)
+    page.text(
+        "This is one split of the trials. The command evaluate holds out every trial in turn, and tests whether the "
+        "accuracy could be chance and whether it needs timing."
+        if held_out
+        else "No trials were held out, and a neuron can memorise random labels, so this page does not show that the "
+        "labels can be decoded. Add --test-fraction 0.2, or use the command evaluate."
+    )
+    report.warnings(origin)
+    report.answers(*judged, predicted, "Held-out trials" if held_out else "Training trials")
+    report.learnt(tables, figures.get("chance"))
+    page.heading("The neuron")
+    page.table(neuron_facts(neuron_figures(neuron)))
+    report.plot("learning_curve", "Training accuracy by iteration", lambda ax: plot_learning_curve(neuron, ax), (6, 4))
     if isinstance(neuron, DendriticClassifier):
         owner = f"The neuron of class {neuron.firing_order()[-len(neuron.wiring_)]}"
-        files["wiring.csv"] = _table(_wiring_rows(neuron))
-        files["wiring.png"] = _drawn(lambda ax: plot_wiring(neuron, ax=ax).set_title(owner, parse_math=False), (7, 6))
-    write_folder(folder, files)
+        report.table("wiring", _wiring_rows(neuron))
+        report.plot("wiring", owner, lambda ax: plot_wiring(neuron, ax=ax).set_title(owner, parse_math=False), (7, 6))
+        page.text("wiring.csv lists every contact of every neuron.")
+    report.finish(folder, origin, [("Seed", str(neuron.random_state))])
+
+
+class _Report:
+    """A page, and the files of what it shows."""
+
+    def __init__(self, title: str, summary: str, figures: Mapping[str, Any]) -> None:
+        self.page, self._files = Page(title), dict[str, bytes]()
+        self._keep("summary.txt", summary + "\n")
+        self._keep("summary.json", json.dumps(figures, indent=1) + "\n")
+
+    def warnings(self, origin: Origin) -> None:
+        self.page.points([f"Warning: {message}" for message in origin.warnings], warnings=True)
+
+    def folds(self, result: Evaluation, groups: np.ndarray | None) -> None:
+        rows = []
+        for fold, accuracy in enumerate(result.fold_accuracies):
+            own = result.fold == fold
+            row = {"Fold": fold + 1, "Trials": own.sum(), "Accuracy": f"{accuracy:.1%}"}
+            row["Linear decoder's bins"] = result.linear_bins[fold]
+            if groups is not None:
+                row["Groups held out"] = ", ".join(map(str, np.unique(groups[own])))
+            if result.tuned:
+                row["Tuned to"] = assignments(result.tuned[fold])
+            rows.append(row)
+        self.page.table([list(row.values()) for row in rows], list(rows[0]))
+
+    def answers(
+        self, patterns: SpikePatterns, labels: np.ndarray, predicted: np.ndarray, title: str, **more: np.ndarray
+    ) -> None:
+        classes = np.union1d(labels, predicted)
+        index, answer = np.searchsorted(classes, labels), np.searchsorted(classes, predicted)
+        confusion, names = confusion_matrix(index, answer, labels=range(len(classes))), classes.tolist()
+        side = float(np.clip(2 + 0.2 * len(names), 4, 20))
+        self.page.heading("Which classes are confused?")
+        self.plot("confusion", title, lambda ax: plot_confusion(ax, confusion, names, title), (side + 1, side))
+        rows = ([name, *row] for name, row in zip(names, confusion, strict=True))
+        self.table("confusion", [["true \\ predicted", *names], *rows])
+        columns = {"trial": patterns.trial_ids, "label": labels, "predicted": predicted, **more}
+        self.table("answers", [list(columns), *zip(*columns.values(), strict=True)])
+        self.page.text("confusion.csv has these counts, and answers.csv each trial's answer.")
+
+    def learnt(self, tables: Mapping[str, pd.DataFrame | None], chance: float | None) -> None:
+        for name, show in ("time_course", self._time_course), ("afferents", self._afferents), ("pairs", self._pairs):
+            if (table := tables.get(name)) is not None:
+                self.table(name, [list(table), *table.itertuples(index=False)])
+                show(table, chance)
+
+    def finish(self, folder: Path, origin: Origin, facts: list[tuple[str, str]]) -> None:
+        patterns, labels = origin.patterns, origin.labels
+        self.page.heading("Was the data read rightly?")
+        self.page.table(data_facts(data_figures(patterns, labels, origin.read)))
+        self.figure("data", "Rasters and mean rates by class", lambda figure: draw_data(figure, patterns, labels))
+        self.page.heading("To repeat this")
+        libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
+        self.page.table([("Command", origin.command), *facts, ("Versions", libraries)])
+        self._keep("index.html", self.page.html())
+        write_folder(folder, self._files)
+
+    def figure(self, name: str, description: str, draw: Callable[[Figure], object]) -> None:
+        figure, file = Figure(layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(file, format="png", dpi=130)
+        self._files[f"{name}.png"] = file.getvalue()
+        self.page.image(file.getvalue(), round(figure.get_figwidth() * _PIXELS), description)
+
+    def plot(self, name: str, description: str, plot: Callable[[Any], object], size: tuple[float, float]) -> None:
+        def draw(figure: Figure) -> None:
+            figure.set_size_inches(size)
+            plot(figure.subplots())
+
+        self.figure(name, description, draw)
+
+    def table(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
+        """For a spreadsheet: a name that it would run as a formula gets the apostrophe that marks text."""
+        cells = ([("'" if _FORMULA.match(cell) else "") + cell for cell in map(str, row)] for row in rows)
+        self._keep(f"{name}.csv", csv_text(cells))
+
+    def _time_course(self, table: pd.DataFrame, chance: float | None) -> None:
+        self.page.heading("When is the answer known?")
+        self.page.text(
+            "Held-out accuracy when the spikes after each time are removed. The neuron was trained on whole trials, so "
+            "one trained on the shorter part might know sooner. Time counts from the start of each trial as it was "
+            "read, which need not be the stimulus. time_course.csv has the figures."
+        )
+        self.plot("time_course", "Accuracy against time", lambda ax: plot_time_course(table, chance, ax), (7, 3.2))
+
+    def _afferents(self, table: pd.DataFrame, _: float | None) -> None:
+        self.page.heading("Which afferents are needed?")
+        self.page.text(
+            "The held-out accuracy that is lost when one afferent's spikes are replaced by those of a random training "
+            f"trial, on {table['trials'].iloc[0]} trials each. A loss within two standard errors of 0 may be noise, "
+            "and an afferent that others can stand in for loses little, however much it tells. Ties are ranked by the "
+            "share of the neuron's margin that is lost. afferents.csv has all the afferents."
+        )
+        shown = table.head(_SHOWN)
+        self.plot("afferents", "Accuracy lost", lambda ax: plot_afferents(shown, ax), (7, 1 + 0.22 * len(shown)))
+        rows = [
+            (
+                row.afferent,
+                f"{100 * row.accuracy_lost:.1f}",
+                f"{100 * row.standard_error:.1f}",
+                f"{row.margin_lost:.0%}",
+            )
+            for row in shown.itertuples()
+        ]
+        self.page.table(rows, ["Afferent", "Accuracy lost (points)", "Standard error", "Margin lost"])
+
+    def _pairs(self, table: pd.DataFrame, _: float | None) -> None:
+        self.page.heading("Which pairs and lags does each class rely on?")
+        test = "with a correction for every pair and lag that could have been wired (5%, on all trials)"
+        if table.empty:
+            self.page.text(f"No two contacts of a branch mark a class by their lag beyond chance, {test}.")
+            return
+        self.page.text(
+            "Each pair shares a branch of its class's neuron, and fires at this lag more often in that class than its "
+            "spike counts explain; less often, for an inhibitory branch. The t statistic says how clearly, and a pair "
+            f"is listed only if it is beyond chance, {test}. Two afferents that both follow the stimulus make such a "
+            "pair too, so it shows no connection between them. pairs.csv has up to 50 for each class."
+        )
+        shown = table.groupby("class").head(max(1, _SHOWN // table["class"].nunique()))
+        self.plot("pairs", "Pairs and their lags", lambda ax: plot_pairs(shown, ax), (8, 1.2 + 0.22 * len(shown)))
+        rows = [
+            (label, first, then, f"{lag:g}", f"{wired:g}", branch, f"{t:.1f}", fits)
+            for label, first, then, lag, wired, branch, _excess, t, fits in shown.itertuples(index=False)
+        ]
+        self.page.table(rows, ["Class", "First", "Then", "Lag (ms)", "Wired lag (ms)", "Branch", "t", "Fits with it"])
+
+    def _keep(self, name: str, text: str) -> None:
+        self._files[name] = text.encode(errors="replace")  # a file's name need not be text
 
 
 def _wiring_rows(neuron: DendriticClassifier) -> Iterable[list[Any]]:
@@ -150,27 +236,3 @@ def _wiring_rows(neuron: DendriticClassifier) -> Iterable[list[Any]]:
         for (afferent, delay), count in sorted(contacts.items()):
             row = [owners[index], branch, neuron.branch_sign_[branch], names[afferent], count]
             yield row + [f"{delay:.10g}"] * delayed
-
-
-def _plot_confusion(ax: Axes, confusion: np.ndarray, classes: list[Any], title: str) -> None:
-    ax.figure.colorbar(ax.imshow(confusion, cmap="Blues", vmin=0), label="Trials", ticks=MaxNLocator(integer=True))
-    names, crowded = list(map(str, classes)), len(classes) > 12
-    style: dict[str, Any] = {"parse_math": False, "fontsize": "x-small" if crowded else "medium"}
-    ax.set_xticks(range(len(names)), names, rotation=90 * (len("".join(names)) > 25), **style)
-    ax.set_yticks(range(len(names)), names, **style)
-    ax.set(xlabel="Predicted class", ylabel="True class", title=title)
-    for row, column in np.argwhere(confusion):
-        color = "white" if confusion[row, column] > confusion.max() / 2 else "black"
-        ax.text(column, row, confusion[row, column], ha="center", va="center", color=color, **style)
-
-
-def _drawn(plot: Callable[[Axes], object], size: tuple[float, float]) -> bytes:
-    figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    plot(figure.subplots())
-    figure.savefig(file, format="png", dpi=130)
-    return file.getvalue()
-
-
-def _table(rows: Iterable[Sequence[Any]]) -> bytes:
-    """For a spreadsheet: a name that it would run as a formula gets the apostrophe that marks text."""
-    return csv_text([("'" if _FORMULA.match(cell) else "") + cell for cell in map(str, row)] for row in rows).encode()

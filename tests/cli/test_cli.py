@@ -11,7 +11,7 @@ from closed_form import noisy_templates, poisson_patterns
 
 import dendritic_brian as db
 from dendritic_brian.cli import main
-from dendritic_brian.evaluation import report as _report
+from dendritic_brian.evaluation.training import split
 
 CLASSES = np.array(["=1+1", 'a "b", é', "$x^$"])
 TRAIN = "train trials.csv -o neuron.npz --branches 10 --max-iter 300"
@@ -180,7 +180,7 @@ def test_help_loads_no_heavy_library():
 def test_a_split_keeps_every_trial_and_trains_on_every_class(seed):
     patterns, _ = noisy_templates()
     labels = np.append(9, np.random.default_rng(seed).integers(4, size=35))
-    (training, known), (test, _) = _report.split(patterns, labels, 0.7, seed)
+    (training, known), (test, _) = split(patterns, labels, 0.7, seed)
     assert sorted([*training.trial_ids, *test.trial_ids]) == list(range(36)) and set(known) == set(labels)
 
 

@@ -1,0 +1,67 @@
+"""The `evaluate` command."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .common import COUNT, PATH, check_report, command_line, group_option, input_files, warnings_given
+from .reading import data_argument, data_options, read_data_described
+from .settings import classifier_from, classifier_options
+
+
+@click.command()
+@data_argument
+@click.option("--folds", type=click.IntRange(min=2), default=5, metavar="N", show_default=True)
+@group_option
+@click.option("--permutations", type=click.IntRange(min=0), default=0, metavar="N", help="For a p-value; 99 is usual.")
+@click.option("--tune", is_flag=True, help="Choose what you do not set, anew on the training trials of every fit.")
+@click.option("--report", type=PATH, metavar="DIR", help="Write index.html here, with what the neuron learnt.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--jobs", type=COUNT, metavar="N", help="Processes; by default all allowed cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster.")
+@click.option("--checkpoint", type=PATH, metavar="DIR", help="Keep finished fits here; by default with the report.")
+@classifier_options
+@data_options
+def evaluate(
+    data: tuple[Path, ...],
+    folds: int,
+    permutations: int,
+    tune: bool,
+    report: Path | None,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    checkpoint: Path | None,
+    **options: Any,
+) -> None:
+    """Say how well the labels can be decoded, and whether timing matters.
+
+    Every trial is held out once. It costs folds x (2 + permutations) fits. With --report or --checkpoint, the same
+    command resumes after a kill. The settings and the reading options are those of `train`.
+    """
+    check_report(report, [*input_files(data, options), checkpoint])
+    neuron, keep = classifier_from(options, tune=tune)
+    checkpoint = checkpoint or (report and report / "finished")
+
+    from ..evaluation import validation
+
+    patterns, labels, read = read_data_described(data, **options)
+    running: dict[str, Any] = {"n_jobs": jobs, "scheduler": scheduler, "checkpoint": checkpoint}
+    try:
+        result = validation.evaluate(
+            neuron, patterns, labels, folds, None, permutations, tune, keep=keep * tune, explain=bool(report), **running
+        )
+    except KeyboardInterrupt:
+        if not checkpoint:
+            raise
+        click.echo(f"\nInterrupted. The same command resumes from the fits in {checkpoint}.", err=True)
+        sys.exit(130)
+    click.echo(json.dumps(result.to_dict()) if as_json else str(result))
+    if report:
+        from ..evaluation.report import Origin, write_evaluation
+
+        write_evaluation(report, Origin(command_line(), patterns, labels, read, warnings_given()), neuron, result)
+        click.echo(f"Open {report / 'index.html'} in a browser.", err=True)

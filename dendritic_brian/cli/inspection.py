@@ -1,0 +1,71 @@
+"""The `inspect` command."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from .common import PATH, archive_header, check_outputs, group_option, input_files, load_classifier
+from .reading import data_argument, data_options, flag, read_data_described
+
+_MARK = "Drawn by dendritic-brian"  # in a figure's metadata, by which it is known to be replaceable
+_FORMATS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}
+
+
+@click.command()
+@data_argument
+@click.option("--plot", type=PATH, metavar="FILE", help="Draw rasters and PSTHs, or the wiring, as PNG, PDF or SVG.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@group_option
+@data_options
+def inspect(data: tuple[Path, ...], plot: Path | None, as_json: bool, **options: Any) -> None:
+    """Show what is read from DATA, or what a saved neuron is."""
+    from matplotlib.figure import Figure
+
+    from .._support.files import atomic_write
+    from ..evaluation import overview
+
+    check_outputs([plot], input_files(data, options))
+    kind, figure = _checked_format(plot) if plot else "", Figure(layout="constrained")
+    if len(data) == 1 and "kind" in archive_header(data[0]):
+        if given := [name for name, value in options.items() if value is not None]:
+            raise InputError(f"{flag(given[0])} says how to read spikes, and {data[0]} is a saved neuron. Drop it.")
+        neuron = load_classifier(data[0])
+        figures = overview.neuron_figures(neuron)
+        facts = overview.neuron_facts(figures)
+        if plot:
+            _draw_neuron(figure, neuron)
+    else:
+        patterns, labels, read = read_data_described(data, **options)
+        figures = overview.data_figures(patterns, labels, read)
+        facts = overview.data_facts(figures)
+        if plot:
+            overview.draw_data(figure, patterns, labels)
+    width = max(len(name) for name, _ in facts)
+    click.echo(json.dumps(figures) if as_json else "\n".join(f"{name:{width}}  {text}" for name, text in facts))
+    if plot:
+        with atomic_write(plot) as file:
+            figure.savefig(file, format=kind, dpi=130, metadata={_FORMATS[kind]: _MARK})
+        click.echo(f"Drew {plot}.", err=True)
+
+
+def _checked_format(path: Path) -> str:
+    if (kind := path.suffix[1:].lower()) not in _FORMATS:
+        raise InputError(f"--plot needs a name that ends in .png, .pdf or .svg; got {path}.")
+    if path.exists() and (not path.is_file() or (path.stat().st_size and _MARK.encode() not in path.read_bytes())):
+        raise InputError(f"Writing {path} would overwrite a file that --plot did not draw. Name another, or delete it.")
+    return kind
+
+
+def _draw_neuron(figure: Any, neuron: Any) -> None:
+    from ..plotting import plot_learning_curve, plot_wiring
+
+    wired = hasattr(neuron, "delays_") and hasattr(neuron, "wiring_")
+    figure.set_size_inches(6 + 6 * wired, 5)
+    curve, *rest = figure.subplots(1, 1 + wired, squeeze=False)[0]
+    plot_learning_curve(neuron, curve)
+    for ax in rest:
+        owner = neuron.firing_order()[-len(neuron.wiring_)]
+        plot_wiring(neuron, ax=ax).set_title(f"The neuron of class {owner}", parse_math=False)

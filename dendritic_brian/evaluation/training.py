@@ -1,0 +1,164 @@
+"""How a single fit went: the held-out split, and the figures that `train` prints."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import recall_score
+from sklearn.model_selection import GroupShuffleSplit
+
+from .. import tuning
+from ..baselines.counts import linear_answers
+from ..classifier.dendritic import DendriticClassifier
+from ..errors import InputError
+from ..patterns import SpikePatterns
+from ..patterns.labels import encode_labels
+from .design import Design, group_indices
+from .pairs import pair_table, wired_pairs
+from .probing import afferent_table, probe, time_table
+from .result import span
+from .uncertainty import Sample
+
+Trials = tuple[SpikePatterns, np.ndarray]
+
+
+def split(patterns: SpikePatterns, labels: np.ndarray, fraction: float, seed: int) -> tuple[Trials, Trials]:
+    """Training and held-out trials. Each class gives its share, and keeps at least one trial to train on.
+
+    Where the patterns have groups, that share of the groups is held out whole.
+    """
+    if patterns.groups is not None:
+        return _split_groups(patterns, labels, fraction, seed)
+    rng, held_out = np.random.default_rng(seed), np.zeros(len(labels), bool)
+    for label in np.unique(labels):
+        members = rng.permutation(np.flatnonzero(labels == label))
+        held_out[members[: min(round(fraction * len(members)), len(members) - 1)]] = True
+    if not held_out.any():
+        raise InputError(
+            f"--test-fraction {fraction:g} holds out none of the {len(labels)} trials. Raise it, or add trials."
+        )
+    return (patterns[~held_out], labels[~held_out]), (patterns[held_out], labels[held_out])
+
+
+def _split_groups(patterns: SpikePatterns, labels: np.ndarray, fraction: float, seed: int) -> tuple[Trials, Trials]:
+    group: Any = group_indices(patterns.groups, len(patterns))
+    n_held_out = int(np.clip(round(fraction * (group.max() + 1)), 1, group.max()))
+    splits = GroupShuffleSplit(50, test_size=n_held_out, random_state=seed % 2**32).split(labels, labels, group)
+    usable = [(training, test) for training, test in splits if set(labels[training]) == set(labels)]
+    if not usable:
+        raise InputError(
+            f"Holding out {n_held_out} of the {group.max() + 1} groups leaves a class with no training trials. "
+            "Lower --test-fraction, or check that each class occurs in several groups."
+        )
+    training, test = max(usable, key=lambda parts: len(set(labels[parts[1]])))
+    return (patterns[training], labels[training]), (patterns[test], labels[test])
+
+
+def held_out_figures(train: Trials, test: Trials, predicted: np.ndarray) -> dict[str, Any]:
+    """Chance is the accuracy of always answering the commonest class of the training trials."""
+    (patterns, labels), (classes, sizes) = test, np.unique(train[1], return_counts=True)
+    linear, binned, n_bins = linear_answers(train[0], np.searchsorted(classes, train[1]), patterns)
+    index, answer = np.searchsorted(classes, labels), np.searchsorted(classes, predicted)
+    return {
+        "test_trials": len(labels),
+        "test_accuracy": float(np.mean(index == answer)),
+        "test_interval": _sample(test).interval(index == answer),
+        "test_groups": None if patterns.groups is None else np.unique(patterns.groups).tolist(),
+        "test_balanced_accuracy": float(recall_score(index, answer, labels=np.unique(index), average="macro")),
+        "chance": float(np.mean(index == sizes.argmax())),
+        "linear_accuracy": float(np.mean(linear == index)),
+        "binned_linear_accuracy": float(np.mean(binned == index)),
+        "linear_bins": n_bins,
+    }
+
+
+def fit_figures(neuron: Any, training: Trials, seconds: float, tuned: bool) -> dict[str, Any]:
+    """What a comparison model does not have is None."""
+    known = isinstance(neuron, DendriticClassifier) and neuron.jitter is None
+    return {
+        "train_accuracy": neuron.train_accuracy_ if known else neuron.score(*training),
+        "train_trials": len(training[1]),
+        "iterations": neuron.n_iter_,
+        "brian_runs": getattr(neuron, "n_runs_", None),
+        "seconds": seconds,
+        "shape": neuron.wiring_.shape if isinstance(neuron, DendriticClassifier) else None,
+        "stored_bits": neuron.stored_bits_,
+        "reduction": getattr(neuron, "reduction_", None),
+        "tuned": tuning.described(neuron) if tuned else None,
+        "interrupted": getattr(neuron, "interrupted_", False),
+    }
+
+
+def tuning_hint(neuron: Any, patterns: SpikePatterns, figures: dict[str, Any]) -> str | None:
+    """Why tuning would probably help an untuned neuron, if there is a sign that it would."""
+    if not isinstance(neuron, DendriticClassifier) or figures["interrupted"]:
+        return None
+    if "test_accuracy" in figures:
+        gap = max(figures["linear_accuracy"], figures["binned_linear_accuracy"]) - figures["test_accuracy"]
+        if gap > max(0.02, 0.5 / np.sqrt(figures["test_trials"])):  # more than a standard error
+            return "A linear decoder does better on the held-out trials, so --tune would probably help."
+        if figures["test_accuracy"] > 0.95:
+            return None
+    spikes = patterns.n_spikes / np.count_nonzero(patterns.counts())
+    if spikes > 2 and neuron.readout == "peak" and not neuron.depression:
+        return (
+            f"An afferent that fires in a trial does so {spikes:.1f} times on average, and the defaults suit one "
+            "spike each, so --tune would probably help."
+        )
+    return None
+
+
+def summary_lines(figures: dict[str, Any]) -> list[str]:
+    """The figures for a person."""
+    bits, runs = f"{figures['stored_bits']:.0f} stored bits.", figures["brian_runs"]
+    if figures["shape"]:
+        n_neurons, n_branches, k = figures["shape"]
+        bits = f"{n_neurons} neuron{'s' * (n_neurons > 1)} of {n_branches} branches x {k} contacts, {bits}"
+    work = f"{figures['iterations']} iterations" + f" and {runs} Brian2 runs" * (runs is not None)
+    lines = [bits, f"{work} in {figures['seconds']:.1f} s."]
+    if figures["tuned"]:
+        lines.append("Tuned: " + ", ".join(f"{name} = {value}" for name, value in figures["tuned"].items()) + ".")
+    if figures["reduction"] and not figures["reduction"]["exact"]:
+        lines.append(f"The reduced model follows Brian2's V with r = {figures['reduction']['correlation']:.3f}.")
+    lines.append(f"Training accuracy: {figures['train_accuracy']:.2%} of {figures['train_trials']} trials.")
+    if "test_accuracy" in figures:
+        lines += [
+            f"Held-out accuracy: {figures['test_accuracy']:.2%} of {figures['test_trials']} trials "
+            f"({figures['test_balanced_accuracy']:.2%} with the classes weighted alike).",
+            _of_interval(figures["test_interval"], figures["test_groups"]),
+            f"  Chance: {figures['chance']:.2%}. A linear decoder on spike counts: {figures['linear_accuracy']:.2%}; "
+            f"on counts in time bins ({figures['linear_bins']}): {figures['binned_linear_accuracy']:.2%}.",
+        ]
+    return lines
+
+
+def _of_interval(interval: tuple[float, float], groups: list[Any] | None) -> str:
+    if groups is None:
+        return f"  95% interval: {span(interval)}."
+    if len(groups) == 1:
+        return f"  All are of the group {groups[0]!r}, which allows no interval. `evaluate` holds out each in turn."
+    return f"  95% interval over the {len(groups)} held-out groups: {span(interval)}."
+
+
+def learnt_tables(neuron: Any, everything: Trials, training: Trials, test: Trials | None) -> dict[str, Any]:
+    """As an evaluation's with `explain`. Without held-out trials only the pairs can be judged."""
+    classes, design = _design(*everything, neuron.random_state)
+    tables = {}
+    if isinstance(neuron, DendriticClassifier):
+        tables["pairs"] = pair_table([wired_pairs(neuron, classes)], everything[0], design, classes)
+    if test:
+        found = probe(neuron, training[0], *test, 1.0, design.generator(3))
+        tables["afferents"] = afferent_table([found], test[0])
+        tables["time_course"] = time_table(np.array(found["right_by"]), test[0], _sample(test))
+    return tables
+
+
+def _design(patterns: SpikePatterns, labels: np.ndarray, seed: int) -> tuple[np.ndarray, Design]:
+    classes, label = encode_labels(labels)
+    return classes, Design(label, group_indices(patterns.groups, len(patterns)), 1, seed)
+
+
+def _sample(test: Trials) -> Sample:
+    groups, labels = test[0].groups, test[1]
+    if groups is None:
+        return Sample()
+    return Sample(groups, labels_are_of_groups=len(set(zip(groups, labels, strict=True))) == len(set(groups)))
