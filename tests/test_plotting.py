@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from brian2 import mV
 from closed_form import noisy_templates
 from matplotlib import pyplot
 
 import dendritic_brian as db
+from dendritic_brian.plotting import plot_afferents, plot_pairs, plot_time_course
 
 PATTERNS, LABELS = noisy_templates(n_classes=2)
 
@@ -44,3 +46,17 @@ def test_mistakes_name_the_cause(neuron):
         db.plot_peaks(np.zeros((24, 3)), LABELS)
     with pytest.raises(db.InputError, match="number 1"):
         db.plot_wiring(neuron, 1)
+
+
+def test_tables_of_what_was_learnt_are_drawn_in_their_order_and_names_stay_text():
+    afferents = pd.DataFrame({"afferent": ["$a^$", "b"], "accuracy_lost": [0.3, 0.1], "standard_error": 0.02})
+    pairs = pd.DataFrame({"class": ["y", "x"], "first": "$a^$", "then": "b", "lag_ms": [60, 5], "branch": "excitatory"})
+    course = pd.DataFrame({"time_ms": [10, 20], "accuracy": [0.5, 0.9], "low": 0.4, "high": 1.0})
+    bars, lags, curve = plot_afferents(afferents), plot_pairs(pairs), plot_time_course(course, 0.5)
+    for ax in bars, lags, curve:
+        ax.figure.canvas.draw()
+    assert [bar.get_width() for bar in bars.patches] == pytest.approx([30, 10])
+    assert lags.get_yticklabels()[0].get_text() == "Class x: $a^$, then b" and lags.lines[0].get_xdata()[0] == 5
+    assert curve.lines[0].get_ydata().tolist() == [50, 90]
+    with pytest.raises(db.InputError, match="explain=True"):
+        plot_pairs(None)

@@ -34,7 +34,7 @@ def draw_accuracies(figure: Figure, result: Evaluation) -> None:
 
 def plot_confusion(ax: Axes, confusion: np.ndarray, classes: list[Any], title: str) -> None:
     image = ax.imshow(confusion, cmap="Blues", vmin=0)
-    ax.figure.colorbar(image, label="Trials", ticks=MaxNLocator(integer=True), shrink=0.7)
+    ax.figure.colorbar(image, label="Trials", ticks=MaxNLocator(5, integer=True), shrink=0.7)
     names, crowded = list(map(shortened, classes)), len(classes) > 12
     style: dict[str, Any] = {"parse_math": False, "fontsize": "x-small" if crowded else "medium"}
     ax.set_xticks(range(len(names)), names, rotation=90 * (len("".join(names)) > 25), **style)

@@ -52,7 +52,7 @@ class Fits:
         (training, test), labels = design.folds()[fold], self.classes[design.label]
         neuron, known, result = clone(self.neuron), patterns[training], dict[str, Any]()
         if self.keep is not None:
-            neuron = tuning.tune(neuron, known, labels[training], keep=self.keep, n_jobs=1)
+            neuron = tuning.tune(neuron, known, labels[training], keep=self.keep, n_jobs=1, groups=known.groups)
             result["tuned"] = tuning.described(neuron)
         if getattr(neuron.fit(known, labels[training]), "interrupted_", False):
             raise KeyboardInterrupt  # a half-trained neuron must not pass for a whole one

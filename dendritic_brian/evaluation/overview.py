@@ -68,7 +68,7 @@ def draw_data(figure: Figure, patterns: SpikePatterns, labels: np.ndarray | None
     shown = classes[:_MOST_PANELS]
     n_columns = len(shown) if len(shown) <= 4 else 4 if len(shown) <= 12 else 6
     n_rows = -(-len(shown) // n_columns)
-    figure.set_size_inches(11 if n_columns > 1 else 7, 0.5 + n_rows * (4 if n_rows == 1 else 2.1))
+    figure.set_size_inches(11 if n_columns > 1 else 7, 0.5 + n_rows * (4 if n_rows == 1 else 2.2))
     axes = figure.subplots(2 * n_rows, n_columns, squeeze=False, height_ratios=[2, 1] * n_rows)
     end, highest = patterns.duration_seconds * 1e3 or 1, 0.0
     edges = np.linspace(0, end, 1 + int(np.clip(np.sqrt(patterns.n_spikes / len(classes)), 5, 40)))
@@ -80,15 +80,19 @@ def draw_data(figure: Figure, patterns: SpikePatterns, labels: np.ndarray | None
             psth.remove()
             continue
         own = patterns if labels is None else patterns[labels == shown[index]]
-        title = "All" if labels is None else f"Class {shortened(shown[index])}"
-        raster.set_title(f"{title}: {len(own)} trials", fontsize="medium", parse_math=False)
-        what = _draw_raster(raster, own)
+        name, crowded = "All" if labels is None else shortened(shown[index]), n_columns > 3
+        title = (
+            f"{name}\n{len(own)} trials" if crowded else f"{'Class ' * (labels is not None)}{name}: {len(own)} trials"
+        )
+        raster.set_title(title, fontsize="small" if crowded else "medium", parse_math=False)
+        what = _draw_raster(raster, own, named=n_rows == 1)
         rate = np.histogram(own.spike_seconds * 1e3, edges)[0] / (len(own) * own.n_afferents * edges[1] / 1e3)
         psth.stairs(rate, edges, fill=True)
         highest = max(highest, rate.max())
         raster.set(xlim=(0, end), xticks=[], ylabel=what * (column == 0))
         psth.set(xlim=(0, end), ylabel="Rate (Hz)" * (column == 0))
-        psth.tick_params(labelleft=column == 0)
+        for ax in raster, psth:
+            ax.tick_params(labelleft=column == 0 or (ax is raster and what == "Trial"))
     for psth in axes[1::2].flat:
         psth.set_ylim(0, 1.05 * highest or 1)
     figure.supxlabel("Time since the trial began (ms)", fontsize="medium")
@@ -121,6 +125,7 @@ def neuron_figures(neuron: Any) -> dict[str, Any]:
 
 
 def neuron_facts(figures: Mapping[str, Any]) -> Facts:
+    data = "{afferents} afferents and trials of {duration_ms:g} ms, in steps of {dt_ms:g} ms"
     size = "{neurons} neuron(s) of {branches} branch(es), {synapses} synapses in all, {stored_bits:.0f} stored bits"
     accuracy, held_out, reduction = figures["train_accuracy"], figures["calibration"], figures["reduction"]
     facts = {
@@ -130,9 +135,7 @@ def neuron_facts(figures: Mapping[str, Any]) -> Facts:
         "Settings": assignments(figures["settings"]),
         "Classes": _listed(figures["classes"], 40),
         "Fires for": figures["fires_for"],
-        "Trained on": "{afferents} afferents and trials of {duration_ms:g} ms, in steps of {dt_ms:g} ms".format(
-            **figures
-        ),
+        "Trained on": data.format(**figures),
         "Size": size.format(**figures),
         "Fit": f"{figures['iterations']} iterations"
         + f", {figures['brian_runs']} Brian2 runs" * bool(figures["brian_runs"])
@@ -168,18 +171,22 @@ def assignments(values: Mapping[str, str]) -> str:
     return ", ".join(f"{name}={value}" for name, value in values.items())
 
 
-def _draw_raster(ax: Axes, patterns: SpikePatterns) -> str:
-    """Returns what the rows are."""
+def _draw_raster(ax: Axes, patterns: SpikePatterns, named: bool) -> str:
+    """Returns what the rows are. A raster has room to be `named` only in a single row of panels."""
     n_afferents = patterns.n_afferents
     first = patterns[: max(1, _MOST_ROWS // n_afferents if n_afferents <= 5 else 1)]
     row = first.spike_trials() + first.spike_afferents / n_afferents if len(first) > 1 else first.spike_afferents
     every = 1 + first.n_spikes // _MOST_DOTS  # more would only blacken the panel
     n_rows = len(first) if len(first) > 1 else n_afferents
-    marker = {"marker": "|", "markersize": 3} if n_rows <= _MOST_ROWS else {"marker": ".", "markersize": 1}
-    ax.plot(first.spike_seconds[::every] * 1e3, row[::every], linestyle="", color="black", **marker)
+    marker, size = ("|", 3) if n_rows <= _MOST_ROWS else (".", 1)
+    ax.plot(first.spike_seconds[::every] * 1e3, row[::every], marker, color="black", markersize=size)
     ax.set_ylim(-0.5, n_rows - 0.5 + (len(first) > 1) / 2)
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    return "Trial" if len(first) > 1 else "Afferent,\nfirst trial"
+    if len(first) > 1:
+        return "Trial"
+    if named and patterns.afferent_names and n_afferents <= 16:
+        ax.set_yticks(range(n_afferents), map(shortened, patterns.afferent_names), fontsize="small", parse_math=False)
+    return "Afferent,\nfirst trial"
 
 
 def _tally(values: np.ndarray | None) -> dict[str, int] | None:
@@ -194,4 +201,6 @@ def _spread(values: np.ndarray) -> dict[str, float] | None:
 
 
 def _listed(items: Sequence[Any], most: int) -> str:
-    return f"{len(items)}: {', '.join(map(str, items[:most]))}{', ...' * (len(items) > most)}" if items else "none"
+    return (
+        f"{len(items)} in all: {', '.join(map(str, items[:most]))}{', ...' * (len(items) > most)}" if items else "none"
+    )

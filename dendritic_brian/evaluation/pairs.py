@@ -68,7 +68,8 @@ def pair_table(
     for found in _findings(listeners, patterns, design, width):
         pair = found.label, found.sign, found.first, found.then
         best[pair] = max(best.get(pair, found), found, key=lambda each: abs(each.t))
-    rows, names = defaultdict(list), patterns.afferent_names or range(patterns.n_afferents)
+    rows: dict[int, list[Any]] = defaultdict(list)
+    names = patterns.afferent_names or range(patterns.n_afferents)
     for found in sorted(best.values(), key=lambda each: -abs(each.t)):
         if len(rows[found.label]) < _MOST_PER_CLASS:
             lag = _lag(found, patterns, design.label == found.label, width)

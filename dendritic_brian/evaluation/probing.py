@@ -1,6 +1,7 @@
 """What a trained classifier's answers depend on, found by showing it altered held-out trials in Brian2."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -44,10 +45,11 @@ def probe(
     donor = rng.integers(len(training), size=len(trial))
     size = int(np.clip(_BATCH_SPIKES * n_test // max(test.n_spikes, 1), 1, _BATCH_TRIALS))
     order, parts = rng.permutation(len(trial)), []  # mixed, so that no batch looks like data on another time scale
+    quiet = copy(neuron).set_params(progress=False)
     with progress_bar(neuron.progress, total=len(trial), desc="Probing", unit="trial") as bar:
         for rows in np.split(order, range(size, len(order), size)):
             altered = _altered(test[trial[rows]], until[rows], swapped[rows], training[donor[rows]])
-            parts.append(neuron.decision_function(altered))
+            parts.append(quiet.decision_function(altered))
             bar.update(len(rows))
     decision = np.concatenate(parts)[np.argsort(order)]
 

@@ -23,7 +23,7 @@ from .figures import draw_accuracies, plot_confusion
 from .folder import write_folder
 from .overview import assignments, data_facts, data_figures, draw_data, neuron_facts, neuron_figures, settings_of
 from .page import Page
-from .result import Evaluation, conclusion, measures, setting, span
+from .result import Evaluation, beats_chance, conclusion, measures, setting, span
 from .training import Trials, summary_lines
 
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+(e[-+]?\d+)?$)")
@@ -58,6 +58,8 @@ def write_evaluation(folder: Path, origin: Origin, neuron: Any, result: Evaluati
     )
     report.folds(result, origin.patterns.groups)
     report.answers(origin.patterns, origin.labels, result.predicted, "Held-out trials", fold=result.fold + 1)
+    if not beats_chance(result):
+        page.points(["The neuron has not been shown to beat chance, so what it relies on may be noise."], warnings=True)
     report.learnt({name: getattr(result, name) for name in ("afferents", "pairs", "time_course")}, result.chance)
     report.finish(folder, origin, [("Settings", assignments(settings_of(neuron))), ("Seed", str(result.seed))])
 
@@ -182,6 +184,8 @@ class _Report:
         self.plot("time_course", "Accuracy against time", lambda ax: plot_time_course(table, chance, ax), (7, 3.2))
 
     def _afferents(self, table: pd.DataFrame, _: float | None) -> None:
+        if len(table) == 1:
+            return
         self.page.heading("Which afferents are needed?")
         self.page.text(
             "The held-out accuracy that is lost when one afferent's spikes are replaced by those of a random training "
@@ -192,13 +196,8 @@ class _Report:
         shown = table.head(_SHOWN)
         self.plot("afferents", "Accuracy lost", lambda ax: plot_afferents(shown, ax), (7, 1 + 0.22 * len(shown)))
         rows = [
-            (
-                row.afferent,
-                f"{100 * row.accuracy_lost:.1f}",
-                f"{100 * row.standard_error:.1f}",
-                f"{row.margin_lost:.0%}",
-            )
-            for row in shown.itertuples()
+            (name, f"{100 * lost:z.1f}", f"{100 * error:.1f}", f"{margin:z.0%}")
+            for name, lost, error, margin, _trials in shown.itertuples(index=False)
         ]
         self.page.table(rows, ["Afferent", "Accuracy lost (points)", "Standard error", "Margin lost"])
 
@@ -206,13 +205,17 @@ class _Report:
         self.page.heading("Which pairs and lags does each class rely on?")
         test = "with a correction for every pair and lag that could have been wired (5%, on all trials)"
         if table.empty:
-            self.page.text(f"No two contacts of a branch mark a class by their lag beyond chance, {test}.")
+            self.page.text(
+                f"No two contacts of a branch mark a class by their lag beyond chance, {test}. A code in rates gives "
+                "this, and so do too few trials. For lags longer than a PSP the neuron needs --max-delay."
+            )
             return
         self.page.text(
             "Each pair shares a branch of its class's neuron, and fires at this lag more often in that class than its "
             "spike counts explain; less often, for an inhibitory branch. The t statistic says how clearly, and a pair "
             f"is listed only if it is beyond chance, {test}. Two afferents that both follow the stimulus make such a "
-            "pair too, so it shows no connection between them. pairs.csv has up to 50 for each class."
+            "pair too, so it shows no connection between them. Of two classes only one has a neuron. "
+            "pairs.csv has up to 50 pairs for each class."
         )
         shown = table.groupby("class").head(max(1, _SHOWN // table["class"].nunique()))
         self.plot("pairs", "Pairs and their lags", lambda ax: plot_pairs(shown, ax), (8, 1.2 + 0.22 * len(shown)))

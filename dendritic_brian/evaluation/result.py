@@ -99,10 +99,14 @@ def measures(result: Evaluation) -> list[tuple[str, float, Interval | None]]:
     ]
 
 
+def beats_chance(result: Evaluation) -> bool:
+    """By the permutation test if it was long enough to tell, and else by the interval."""
+    if result.p_value is not None and _can_test(result):
+        return result.p_value <= _LEVEL
+    return result.interval[0] > result.chance
+
+
 def conclusion(result: Evaluation) -> list[str]:
-    above = result.interval[0] > result.chance
-    can_test = result.p_value is not None and 1 / (len(result.permuted_accuracies) + 1) <= _LEVEL
-    decodes = bool(result.p_value and result.p_value <= _LEVEL) if can_test else above
     sentences = [
         f"The neuron is right on {result.accuracy:.1%} of held-out trials (95% interval {span(result.interval)}), "
         f"where always answering the commonest class gives {result.chance:.1%}."
@@ -112,8 +116,8 @@ def conclusion(result: Evaluation) -> list[str]:
             f"With the classes weighted alike it is right on {result.balanced_accuracy:.1%}, and guessing on "
             f"{1 / len(result.classes):.1%}."
         )
-    sentences.append(_of_chance(result, decodes, can_test))
-    if decodes:
+    sentences.append(_of_chance(result))
+    if beats_chance(result):
         sentences.append(_of_timing(result))
     sentences.append(_of_linear_decoders(result))
     if not result.groups:
@@ -125,11 +129,15 @@ def span(interval: Interval) -> str:
     return f"{interval[0]:.1%} to {interval[1]:.1%}"
 
 
-def _of_chance(result: Evaluation, decodes: bool, can_test: bool) -> str:
-    n = len(result.permuted_accuracies)
-    if result.p_value is None or not can_test:
-        untested = f"{n} permutations cannot give a p under {1 / (n + 1):.2g}" if n else "No permutation test was run"
-        verdict = "lies above chance" if decodes else "does not lie above chance, so this could be luck"
+def _can_test(result: Evaluation) -> bool:
+    return 1 / (len(result.permuted_accuracies) + 1) <= _LEVEL
+
+
+def _of_chance(result: Evaluation) -> str:
+    n, decodes = len(result.permuted_accuracies), beats_chance(result)
+    if result.p_value is None or not _can_test(result):
+        verdict = "lies above that" if decodes else "does not lie above that, so it has not been shown to beat chance"
+        untested = f"The permutations are too few for a p under {1 / (n + 1):.2g}" if n else "There is no p-value"
         return f"The interval {verdict}. {untested}; --permutations 99 can give one down to 0.01."
     return (
         f"With labels permuted {result.permuted}, {round(result.p_value * (n + 1)) - 1} of {n} evaluations did as "
@@ -141,7 +149,10 @@ def _of_timing(result: Evaluation) -> str:
     low, high = result.differences["timing_shuffled_accuracy"]
     start = f"With spike times redrawn and counts kept it gets {result.timing_shuffled_accuracy:.1%}"
     if low > 0:
-        return f"{start}, so it uses when the spikes come. That may be a slow change of rate, not precise timing."
+        uses = f"{start}, so it uses when the spikes come, be that precise timing or a slow change of rate."
+        return uses + " The label may not need that, as counts alone do about as well." * (
+            result.differences["linear_accuracy"][0] <= 0
+        )
     if high < 0:
         return f"{start}, which is better, so the real timing hinders it."
     return f"{start}, which is no clear change. That does not show a use of timing, nor rule out a small one."
@@ -151,8 +162,10 @@ def _of_linear_decoders(result: Evaluation) -> str:
     kinds = {"linear_accuracy": "spike counts", "binned_linear_accuracy": "counts in time bins"}
     best = max(kinds, key=lambda key: getattr(result, key))
     start = f"The better linear decoder, on {kinds[best]}, gets {getattr(result, best):.1%}"
+    if not beats_chance(result) and result.intervals[best][0] > result.chance:
+        start += ", with an interval above chance"
     if all(result.differences[key][0] > 0 for key in kinds):
         return f"{start}: the neuron does better."
     if result.differences[best][1] < 0:
-        return f"{start}: it does better than the neuron" + (", which --tune may change." if not result.tuned else ".")
+        return f"{start}: it does better than {'even the tuned' if result.tuned else 'the untuned'} neuron."
     return f"{start}: these trials do not show that it or the neuron is better."
