@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,7 @@ class Design:
         """Numbers that neither the neuron nor simulated data of the same seed share."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, *purpose)))
 
+    @cached_property
     def folds(self) -> list[Fold]:
         rng, label = self.generator(0), self.label
         # The splitters warn of a class that some folds lack; `check` says what matters of that.
@@ -74,7 +76,7 @@ class Design:
             )
         if self.n_folds > (largest := np.bincount(self.label).max()) and not self._leaves_one_group_out():
             raise InputError(f"{self.n_folds} folds need a class of as many trials. Use at most {largest} folds.")
-        unseen = {index for training, _ in self.folds() for index in set(self.label) - set(self.label[training])}
+        unseen = {index for training, _ in self.folds for index in set(self.label) - set(self.label[training])}
         if not unseen:
             return []
         names = ", ".join(map(repr, classes[sorted(unseen)][:5].tolist())) + ", ..." * (len(unseen) > 5)

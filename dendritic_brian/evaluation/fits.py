@@ -34,7 +34,7 @@ class Fits:
         """`kind` is "real", "probed" (real, and what was learnt), "retimed", "permuted" or "linear"."""
         design = self.design.permuted(number) if kind == "permuted" else self.design
         patterns = design.without_timing(self.patterns) if kind == "retimed" else self.patterns
-        training, test = design.folds()[fold]
+        training, test = design.folds[fold]
         known, result = design.label[training], dict[str, Any]()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
@@ -49,7 +49,7 @@ class Fits:
         return {"json": json.dumps(result)}
 
     def _answer(self, patterns: SpikePatterns, design: Design, fold: int, probed: bool) -> dict[str, Any]:
-        (training, test), labels = design.folds()[fold], self.classes[design.label]
+        (training, test), labels = design.folds[fold], self.classes[design.label]
         neuron, known, result = clone(self.neuron), patterns[training], dict[str, Any]()
         if self.keep is not None:
             neuron = tuning.tune(neuron, known, labels[training], keep=self.keep, n_jobs=1, groups=known.groups)

@@ -142,7 +142,7 @@ def _for_workers(neuron: Any) -> tuple[Any, int]:
 
 
 def _calls(kind: str, design: Design, **more: int) -> list[Row]:
-    return [{"kind": kind, "fold": fold, **more} for fold in range(len(design.folds()))]
+    return [{"kind": kind, "fold": fold, **more} for fold in range(len(design.folds))]
 
 
 def _cost(n_folds: int, n_calls: int, n_permutations: int, tune: bool) -> str:
@@ -155,7 +155,7 @@ def _cost(n_folds: int, n_calls: int, n_permutations: int, tune: bool) -> str:
 
 def _by_trial(design: Design, parts: list[Any]) -> np.ndarray:
     """What each fold gave for its held-out trials, which are the last axis, in the order of the data."""
-    return np.concatenate(parts, axis=-1)[..., np.argsort(np.concatenate([test for _, test in design.folds()]))]
+    return np.concatenate(parts, axis=-1)[..., np.argsort(np.concatenate([test for _, test in design.folds]))]
 
 
 def _answers(design: Design, results: Results, key: str = "answers") -> np.ndarray:
@@ -167,7 +167,7 @@ def _sample(design: Design) -> Sample:
 
 
 def _accuracies(design: Design, classes: np.ndarray, real: Results, retimed: Results, linear: Results) -> Row:
-    sample, answers, folds = _sample(design), _answers(design, real), design.folds()
+    sample, answers, folds = _sample(design), _answers(design, real), design.folds
     right = answers == design.label
     rivals = {
         "timing_shuffled_accuracy": _answers(design, retimed) == design.label,
@@ -208,7 +208,7 @@ def _explanation(design: Design, patterns: SpikePatterns, classes: np.ndarray, r
     right_by = [
         # A fold that trained on one class had no neuron to probe, and gave that class at every time.
         fold["probe"]["right_by"] if "probe" in fold else [design.label[test] == fold["answers"]] * N_TIMES
-        for fold, (_, test) in zip(real, design.folds(), strict=True)
+        for fold, (_, test) in zip(real, design.folds, strict=True)
     ]
     probes, wirings = ([fold[key] for fold in real if key in fold] for key in ("probe", "wiring"))
     return {

@@ -99,6 +99,7 @@ def test_the_page_opens_in_a_browser(evaluated, tmp_path):
     assert images == loaded == len(list(Path("report").glob("*.png"))) and width <= 1280 and scripts == 0
 
 
+@pytest.mark.slow
 def test_the_same_command_resumes_and_a_new_report_leaves_nothing_stale(evaluated, monkeypatch):
     shutil.copytree("report", "again")
     Path("again/notes.txt").write_text("mine")

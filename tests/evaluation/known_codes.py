@@ -22,10 +22,10 @@ def rate_code(n_trials=90, seed=0):
     return poisson(1 + 5 * np.outer(labels, np.arange(8) < 2), seed), labels
 
 
-def subjects(n_subjects=24, each=5, seed=0):
+def subjects(n_subjects=12, each=10, seed=0):
     """Every subject has rates of its own, and a label that has nothing to do with them."""
     group = np.repeat(np.arange(n_subjects), each)
-    rates = np.random.default_rng([seed, 1]).exponential(3, (n_subjects, 60))
+    rates = np.random.default_rng([seed, 1]).exponential(3, (n_subjects, 100))
     return poisson(rates[group], seed), group % 2, group
 
 

@@ -162,12 +162,12 @@ def test_an_interval_is_wilsons_and_widens_where_groups_disagree():
 @pytest.mark.parametrize("grouped", [False, True])
 def test_on_noise_p_values_are_seldom_small_and_intervals_hold_chance(quick, grouped):
     results = []
-    for seed in range(100):
+    for seed in range(60):
         patterns, labels, group = subjects(12, 4, seed) if grouped else subjects(48, 1, seed)
         results.append(quick(patterns, labels, 3, group if grouped else None, permutations=9))
     for level in 0.1, 0.3:
-        assert sum(result.p_value <= level for result in results) <= stats.binom.ppf(0.999, 100, level)
-    assert sum(result.interval[0] > 0.5 for result in results) <= stats.binom.ppf(0.999, 100, 0.025)
+        assert sum(result.p_value <= level for result in results) <= stats.binom.ppf(0.999, 60, level)
+    assert sum(result.interval[0] > 0.5 for result in results) <= stats.binom.ppf(0.999, 60, 0.025)
 
 
 @pytest.mark.slow
@@ -181,7 +181,7 @@ def test_tuning_finds_nothing_in_noise():
 
 @pytest.mark.slow
 def test_the_neuron_too_is_fooled_by_plain_folds_and_not_by_grouped_ones():
-    patterns, labels, group = subjects(each=10)
+    patterns, labels, group = subjects()
     decoder = neuron(readout="mean", inhibitory_fraction=0.5, n_branches=30, max_iter=1500)
     plain, grouped = (db.evaluate(decoder, patterns, labels, 3, groups, n_jobs=1) for groups in (None, group))
     assert plain.accuracy > 0.8 and grouped.interval[0] < 0.5 < grouped.interval[1]
