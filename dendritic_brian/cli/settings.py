@@ -83,12 +83,11 @@ def classifier_from(options: dict[str, Any], **dendritic_only: object) -> tuple[
 
 
 def _dendritic(kind: type, given: dict[str, Any]) -> tuple[Any, list[str]]:
-    from .. import tuning
     from ..learning.rules import MarginRule
     from ..model import as_model
+    from ..tuning import TUNABLE
 
-    tunable = getattr(tuning, "TUNABLE", "fire_for tau dt input_gain inhibitory_fraction margin n_branches".split())  # noqa: SIM905
-    keep = [name for name in tunable if name in given or name in given.get("parameters", ())]
+    keep = [name for name in TUNABLE if name in given or name in given.get("parameters", ())]
     if "margin" in given:
         if given.get("rule") == "paper":
             raise InputError("--margin belongs to the margin rule; drop it or --rule paper.")

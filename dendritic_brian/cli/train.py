@@ -68,7 +68,7 @@ def train(
 
     from .. import tuning
     from ..evaluation import training as judging
-    from ..evaluation.design import advice_on_copies
+    from ..evaluation.design import advice_on_copies, tuning_groups
     from ..patterns.labels import check_labels
 
     patterns, labels, read = read_data_described(data, **options)
@@ -80,7 +80,8 @@ def train(
             warnings.warn(message, stacklevel=1)
     start = time.perf_counter()
     if tune:
-        neuron = tuning.tune(neuron, *training, keep=keep, n_jobs=jobs or 1)
+        groups = tuning_groups(*training)
+        neuron = tuning.tune(neuron, *training, keep=keep, n_jobs=jobs, groups=groups, checkpoint=tuning_state)
     neuron.fit(*training, **({"checkpoint": checkpoint} if checkpoint else {}))
     seconds = time.perf_counter() - start
     with _interruptible_once_saved(out):

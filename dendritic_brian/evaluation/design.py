@@ -104,6 +104,20 @@ def group_indices(groups: ArrayLike | None, n_trials: int) -> np.ndarray | None:
     return index
 
 
+def tuning_groups(training: SpikePatterns, labels: np.ndarray) -> np.ndarray | None:
+    """The groups that tuning can hold out in turn, which needs every class in two of them."""
+    if training.groups is None:
+        return None
+    if all(len(set(training.groups[labels == label])) > 1 for label in np.unique(labels)):
+        return training.groups
+    warnings.warn(
+        "A class has training trials in only one group, so tuning holds out trials and not groups. The accuracy is "
+        "still of unseen groups, but the settings may suit them less. More groups would help.",
+        stacklevel=2,
+    )
+    return None
+
+
 def advice_on_copies(patterns: SpikePatterns) -> list[str]:
     """As from a file that was given twice. Trials with few spikes can be alike by chance."""
     spans = zip(patterns.offsets[:-1], patterns.offsets[1:], strict=True)

@@ -15,7 +15,7 @@ from ..baselines.counts import linear_answers
 from ..classifier.dendritic import DendriticClassifier
 from ..patterns import SpikePatterns
 from ..sweeps.workers import Row
-from .design import Design
+from .design import Design, tuning_groups
 from .pairs import wired_pairs
 from .probing import probe
 
@@ -52,7 +52,8 @@ class Fits:
         (training, test), labels = design.folds[fold], self.classes[design.label]
         neuron, known, result = clone(self.neuron), patterns[training], dict[str, Any]()
         if self.keep is not None:
-            neuron = tuning.tune(neuron, known, labels[training], keep=self.keep, n_jobs=1, groups=known.groups)
+            groups = tuning_groups(known, labels[training])
+            neuron = tuning.tune(neuron, known, labels[training], keep=self.keep, n_jobs=1, groups=groups)
             result["tuned"] = tuning.described(neuron)
         if getattr(neuron.fit(known, labels[training]), "interrupted_", False):
             raise KeyboardInterrupt  # a half-trained neuron must not pass for a whole one

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from closed_form import noisy_templates, poisson_patterns
 
 import dendritic_brian as db
+from dendritic_brian import tuning
 from dendritic_brian.cli import main
 from dendritic_brian.evaluation.training import split
 
@@ -68,6 +69,14 @@ def test_tune_prints_its_choice_and_leaves_what_was_given():
     tuned = json.loads(run(f"{TRAIN} --tune --json {fixed}").stdout)["tuned"]
     assert tuned.pop("inhibitory_fraction") in ("0", "0.5")
     assert tuned == {"tau": "20ms", "dt": "2ms", "input_gain": "1", "n_branches": "10", "margin": "0.6"}
+
+
+def test_tuning_keeps_what_was_given_even_at_its_default_and_has_its_own_checkpoint(monkeypatch):
+    asked = {}
+    monkeypatch.setattr(tuning, "tune", lambda neuron, *_, **options: asked.update(options) or neuron)
+    assert run(f"{TRAIN} --tune --readout peak --depression 0 --set tau=15ms --checkpoint state").exit_code == 0
+    assert set(asked["keep"]) == {"readout", "depression", "tau", "n_branches"}
+    assert (str(asked["checkpoint"]), asked["n_jobs"]) == ("state.tuning", None)
 
 
 def test_the_first_class_can_be_the_one_that_fires():
@@ -189,4 +198,6 @@ def test_the_demo(tmp_path):
     result = run("demo --out shown")
     assert "100.00%" in result.stdout and "95.58%" in result.stdout
     assert (tmp_path / "shown/demo.png").stat().st_size > 50_000
+    patterns, labels = db.read_spikes("shown/trials.csv")
+    assert db.DendriticClassifier().fit(patterns[:90], labels[:90]).score(patterns[90:], labels[90:]) > 0.8
     assert db.load("shown/neuron.npz").score(*db.random_latency(n_patterns=500)) == 1
