@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 
@@ -61,7 +62,8 @@ def test_the_report_is_of_held_out_trials_and_names_stay_text(tmp_path):
     assert confusion.sum(axis=1).tolist() == [3, 3, 3] and confusion.trace() / 9 == figures["test_accuracy"] > 0.7
     wiring = table("report/wiring.csv")[1:]
     assert sum(int(row[4]) for row in wiring) == 150 and all(row[3].startswith("'@unit $") for row in wiring)
-    assert {path.stem for path in tmp_path.glob("report/*.png")} == {"confusion", "learning_curve", "wiring"}
+    drawn = {"data", "confusion", "afferents", "pairs", "time_course", "learning_curve", "wiring"}
+    assert {path.stem for path in tmp_path.glob("report/*.png")} == drawn
 
 
 def test_tune_prints_its_choice_and_leaves_what_was_given():
@@ -159,7 +161,8 @@ def test_the_flags_of_time_reach_the_neuron_and_its_wiring_table():
 
 
 def test_a_comparison_model_trains_on_several_files():
-    result = run("train trials.csv trials.csv -o neuron.npz --classifier tempotron --max-iter 20 --json")
+    shutil.copy("trials.csv", "more.csv")
+    result = run("train trials.csv more.csv -o neuron.npz --classifier tempotron --max-iter 20 --json")
     assert json.loads(result.stdout)["train_trials"] == 72
     assert isinstance(db.load("neuron.npz"), db.TempotronClassifier)
 
