@@ -1,4 +1,4 @@
-"""The two errors that a user can mend. The command line prints them without a traceback."""
+"""The errors that a user can mend. The command line prints them without a traceback."""
 
 import sys
 from types import TracebackType
@@ -22,3 +22,7 @@ def spare_brian_the_blame() -> None:
         (sys.__excepthook__ if isinstance(error, InputError | BuildError) else brians)(kind, error, traceback)
 
     sys.excepthook = hook
+
+
+class Diverged(InputError):
+    """A simulation ran away."""

@@ -43,13 +43,11 @@ class SpikingClassifier(Conventions, Trained, ClassifierMixin, BaseEstimator):
 
     def calibrate(self, patterns: SpikePatterns, labels: ArrayLike) -> Self:
         """Set each threshold to the one that best splits its class from the rest, as after a change of `mismatch`."""
-        labels = self._checked_labels(patterns, labels)
-        if missing := [label for label in self.classes_.tolist() if label not in labels]:
-            raise InputError(f"Calibration needs patterns of every class; there are none of {missing[0]!r}.")
+        circuit = self._unshunted()
+        own = self._own_patterns(patterns, labels, circuit.n_neurons)
         simulator = Simulator(self._matched(patterns), self.backend, self.threads)
-        score = simulator.run(self._unshunted(), traces=False, progress=self.progress).score
-        own = zip(score.T, self.firing_order()[-score.shape[1] :], strict=True)
-        self.threshold_ = self._with_unit(np.array([best_split(column, labels == label) for column, label in own]))
+        score = simulator.run(circuit, traces=False, progress=self.progress).score
+        self.threshold_ = self._as_threshold(np.array(list(map(best_split, score.T, own.T))))
         return self
 
     def save(self, path: StrPath) -> None:
@@ -92,6 +90,13 @@ class SpikingClassifier(Conventions, Trained, ClassifierMixin, BaseEstimator):
         response = response_of(self.model_, dt, float(self.duration_), n_branches, most_input)
         self.dt_, self._tail = response.dt * second, response.tail + response.dt
         return response
+
+    def _own_patterns(self, patterns: SpikePatterns, labels: ArrayLike, n_neurons: int) -> np.ndarray:
+        """(patterns, neurons) whether a pattern is of the neuron's class, for calibration."""
+        labels = self._checked_labels(patterns, labels)
+        if missing := [label for label in self.classes_.tolist() if label not in labels]:
+            raise InputError(f"Calibration needs patterns of every class; there are none of {missing[0]!r}.")
+        return np.column_stack([labels == label for label in self.firing_order()[-n_neurons:]])
 
     def _unshunted(self) -> Circuit:
         return replace(self.circuit(), shunt=False)

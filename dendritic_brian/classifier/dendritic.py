@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,10 +18,9 @@ from .._support.progress import announcing_kernels
 from ..errors import InputError
 from ..io.saved import describe
 from ..learning.checkpoint import Checkpoint
-from ..learning.controller import Controller, Limits
-from ..learning.mean_controller import MeanController
+from ..learning.controller import Limits
 from ..learning.reduced import Problem, input_gain_for
-from ..learning.rules import MarginRule, PaperRule, Rule, as_rule
+from ..learning.rules import PaperRule, Rule, as_rule
 from ..learning.thresholds import mode, random_patterns_like
 from ..mismatch import Mismatch
 from ..model import Model, as_model
@@ -28,15 +28,19 @@ from ..model.response import ImpulseResponse
 from ..patterns import SpikePatterns
 from ..patterns.labels import check_labels
 from ..simulation.circuit import Circuit
+from ..simulation.network import check_names
 from ..simulation.simulator import Simulator
 from .advice import warn, warn_of_failure, warn_of_late_spikes, warn_of_time_scale, warn_of_unsuited_data
 from .base import SpikingClassifier
 from .calibration import Training, calibration_of
 from .memory import check_contacts, check_memory
+from .runs import Runs
 from .timing import depression_of, even_delays, window_steps
-from .wired import WiredNeurons
+from .training import Outcome, OutOfReach, Trainer
+from .wired import WiredNeurons, class_to_fire_for
 
 _RANDOM_PATTERNS = 10_000  # for the paper's static threshold
+_STRONGER = 5  # doublings of an automatic input gain, for a soma that does not fire
 
 
 class DendriticClassifier(WiredNeurons, SpikingClassifier):
@@ -64,6 +68,7 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
     dt : Quantity, optional
         By default the model's, rescaled where it is integrated exactly and `tau` is changed fourfold or more.
     random_state : int or None
+        Of the fit, and of any noise in the model. Set another after `fit` for fresh draws.
     fire_for : label, optional
         Of two classes, the one that makes the neuron fire. By default the later in sorted order.
         More input raises V, so if one class has clearly more spikes, name that one.
@@ -105,6 +110,9 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
     readout_window_ : Quantity, or None for the peak
     fires_for_ : the class that a lone neuron fires for, or None with more than two
     threshold_ : array, (n_neurons,)
+        For a soma with a threshold of its own, the V at which it fires or, under the mean readout, a number of spikes.
+    coupling_ : array, (n_neurons,)
+        The factor on the `dendritic_input` of such a soma, which is learnt in place of a threshold. Otherwise 1.
     branch_sign_ : int array, (n_branches,)
     history_ : dict of arrays
         "iteration", the training "accuracy" there, and "from_brian", False where it is the reduced model's.
@@ -191,8 +199,20 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
         """
         label, rng, saved_state = self._check(patterns, labels, checkpoint)
         problem, wiring, threshold = self._prepare(patterns, label, rng)
-        controller = self._learn(problem, wiring, threshold, rng, saved_state)
-        self._keep(controller, Training(clone(self), patterns, check_labels(labels, len(patterns))))
+        outcome = self._learn(problem, wiring, threshold, rng, saved_state)
+        self._keep(outcome, Training(clone(self), patterns, check_labels(labels, len(patterns))))
+        return self
+
+    def calibrate(self, patterns: SpikePatterns, labels: ArrayLike) -> Self:
+        """Set each threshold to the one that best splits its class from the rest, as after a change of `mismatch`.
+
+        Where the answer is the soma's own spike, this sets `coupling_`.
+        """
+        circuit = self.circuit()
+        if not circuit.model.fires or circuit.readout.window is not None:
+            return super().calibrate(patterns, labels)
+        own = self._own_patterns(patterns, labels, circuit.n_neurons)
+        self.coupling_ = self._runs(self._matched(patterns)).couplings(circuit, own)
         return self
 
     def set_params(self, **params: Any) -> Self:
@@ -251,6 +271,7 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
         check_contacts(shape)
         response = self._set_model(self.model, self.parameters, self.dt, *shape[1:])
         self._set_timing(response)
+        check_names(self.model_, self.readout_window_ is not None)
         self._set_inputs(patterns, response, shape[1:])
         wiring = self._contacts().draw(rng, shape)
         chip = self._untrained(wiring)
@@ -269,27 +290,20 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
         threshold: np.ndarray | None,
         rng: np.random.Generator,
         saved_state: Checkpoint | None,
-    ) -> Controller | MeanController:
-        rule, patterns = as_rule(self.rule), problem.patterns
-        everything = Simulator(patterns, self.backend, self.threads, self.progress)
-
-        def run_brian(wiring: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
-            if chosen is not None:
-                return (
-                    Simulator(patterns[chosen], self.backend, self.threads, self.progress)
-                    .run(self._untrained(wiring))
-                    .V
-                )
-            return everything.run(self._untrained(wiring), progress=self.progress and len(patterns) > 2000).V
-
+    ) -> Outcome:
+        runs, spare = self._runs(problem.patterns), _STRONGER if self.input_gain is None else 0
         with announcing_kernels(self.progress):
-            controller: Controller | MeanController
-            if isinstance(rule, MarginRule) and self.readout_window_ is not None:
-                controller = MeanController(problem, run_brian, wiring, rule, self._limits(), rng)
-            else:
-                controller = Controller(problem, run_brian, wiring, rule, self._limits(), rng, threshold)
-            controller.learn(saved_state, self.progress)
-        return controller
+            while True:
+                trainer = Trainer(problem, runs, self._untrained, as_rule(self.rule), self._limits())
+                try:
+                    return trainer.train(wiring, threshold, rng, saved_state, self.progress)
+                except OutOfReach:
+                    if (spare := spare - 1) < 0:
+                        raise
+                self.input_gain_, problem = 2 * self.input_gain_, replace(problem, efficacy=2 * problem.efficacy)
+
+    def _runs(self, patterns: SpikePatterns) -> Runs:
+        return Runs(self._untrained, patterns, self.backend, self.threads, self.progress)
 
     def _wants_mean(self) -> bool:
         rule, mean = as_rule(self.rule), one_of(self.readout, "readout", ("peak", "mean")) == "mean"
@@ -332,6 +346,8 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
     def _static_threshold(self, chip: Circuit, patterns: SpikePatterns, rng: np.random.Generator) -> np.ndarray | None:
         if getattr(self.rule, "threshold", None) != "static":
             return None
+        if self.model_.fires:
+            raise InputError('This soma has a threshold of its own, so none can be static. Use threshold="adaptive".')
         batch = int(
             np.clip(5e6 * len(patterns) // max(patterns.n_spikes, patterns.n_afferents * len(patterns)), 1, 2000)
         )
@@ -364,10 +380,12 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
             print(f"Resuming from {path}.", file=sys.stderr)
         return checkpoint
 
-    def _keep(self, controller: Controller | MeanController, training: Training) -> None:
+    def _keep(self, outcome: Outcome, training: Training) -> None:
+        controller = outcome.controller
+        self.coupling_ = np.ones(len(controller.wiring)) if outcome.coupling is None else outcome.coupling
         self.wiring_, delays = self._contacts().parts(controller.wiring)
-        self.delays_, self.threshold_ = delays * self.dt_, self._with_unit(controller.threshold)
-        self.history_, self.train_accuracy_ = controller.history, controller.accuracy
+        self.delays_, self.threshold_ = delays * self.dt_, self._as_threshold(outcome.threshold)
+        self.history_, self.train_accuracy_ = controller.history, outcome.accuracy
         self.n_iter_, self.n_runs_ = controller.iterations, controller.runs
         self.reduction_ = {"exact": controller.reduction.exact, "correlation": controller.reduction.correlation}
         self.interrupted_, self.calibration_ = controller.interrupted, None
@@ -382,18 +400,3 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
             warn(f"Interrupted after {self.n_iter_} iterations; the best neuron so far is kept.")
         elif self.max_iter != 0:
             warn_of_failure(self.train_accuracy_, np.unique(training.labels, return_inverse=True)[1])
-
-
-def class_to_fire_for(classes: np.ndarray, fire_for: Any) -> Any:
-    if len(classes) > 2:
-        if fire_for is not None:
-            raise InputError(f"With {len(classes)} classes each has a neuron that fires for it; leave out fire_for.")
-        return None
-    named = [
-        label == fire_for or str(label) == str(fire_for) for label in classes.tolist()
-    ]  # a command line gives text
-    if fire_for is not None and not any(named):
-        raise InputError(
-            f"fire_for must be one of the labels, {' or '.join(map(repr, classes.tolist()))}; got {fire_for!r}."
-        )
-    return classes[0 if fire_for is not None and not named[1] else 1]

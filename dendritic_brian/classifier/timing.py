@@ -1,17 +1,20 @@
 """A fit's settings in time, as steps: the step itself, the response to one input, delays and the window."""
 
 import numpy as np
-from brian2 import Quantity
+from brian2 import Quantity, second
 
 from .._support.checks import MAX_STEPS, check_steps, number, time_span, whole_number
-from ..errors import InputError
+from ..errors import Diverged, InputError
 from ..model import Model
 from ..model.depression import Depression
+from ..model.feedback import loop_gain
 from ..model.response import ImpulseResponse
 from ..patterns import nearest_step
 from ..simulation.probe import probe
+from .advice import warn
 
 _FADED = 1e-3  # of the peak of a response
+_MOST_REFINEMENT = 20  # of the model's step, that is made unasked
 
 
 def response_of(
@@ -20,12 +23,22 @@ def response_of(
     """What one input does in trials of this duration, at the step `dt` or else at one that suits the model."""
     step = _step_for(model) if dt is None else time_span(dt, "dt")
     check_steps(duration, step)
-    return probe(model, step, int(nearest_step(duration, step)), n_branches, most_input)
+    try:
+        return probe(model, step, int(nearest_step(duration, step)), n_branches, most_input)
+    except Diverged:
+        if (gain := loop_gain(model, step, n_branches)) <= 1 or not model.soma.variables:
+            raise
+    finer = round_down(step / gain)
+    cause = f"{n_branches} branches load the soma too heavily for a step of {step * 1e3:g} ms"
+    if dt is not None or gain > _MOST_REFINEMENT:
+        raise InputError(f"The model diverges: {cause}. Lower dt to {finer * 1e3:g} ms, or use fewer branches.")
+    warn(f"{cause}, so dt is {finer * 1e3:g} ms. Fewer branches would be faster.")
+    return response_of(model, finer * second, duration, n_branches, most_input)
 
 
 def takes_any_step(model: Model) -> bool:
     """Whether V is exact at every sample, however far apart they are."""
-    return model.dendrite.method == "exact" and not model.soma.equations.diff_eq_names
+    return model.is_steady and model.dendrite.method == "exact" and not model.soma.equations.diff_eq_names
 
 
 def _step_for(model: Model) -> float:

@@ -15,7 +15,8 @@ from ..model import Model
 from ..patterns import SpikePatterns
 from ..patterns.matching import matched
 from ..simulation.circuit import Circuit, InputSpikes, Recording
-from ..simulation.network import NeuronNetwork, build_network
+from ..simulation.network import NeuronNetwork, build_network, set_noise_keys
+from ..simulation.noise import trial_keys
 from ..simulation.simulator import Simulator
 from .advice import warn_of_late_spikes, warn_of_other_scale
 
@@ -31,12 +32,17 @@ class Simulation:
     peak : (patterns, neurons)
     spike_time : Quantity, (patterns, neurons)
         When V first passed the threshold; NaN where it never did. Under the mean readout, the window's last step.
+        For a soma with a threshold of its own, its first spike; under the mean readout, the spike that takes their
+        number past `threshold_`.
+    spike_count : int array, (patterns, neurons)
+        How often the soma fired. Without a threshold or a reset of its own, it does so at most once.
     """
 
     t: Quantity
     V: np.ndarray
     peak: np.ndarray
     spike_time: Quantity
+    spike_count: np.ndarray | None = None
 
 
 class Trained(ABC):
@@ -66,8 +72,9 @@ class Trained(ABC):
         """The score (V_max, or the mean of V) less the threshold, in SI units: (patterns, classes).
 
         For two classes it is (patterns,) and positive for `classes_[1]`, so negated if the neuron fires for the other.
+        A soma with a threshold of its own is scored by its spikes, as docs/models.md defines.
         """
-        lead = self._record(patterns, traces=False).score - np.asarray(self.threshold_)
+        lead = self._record(patterns, traces=False).score - self.circuit().passing_score
         return lead if len(self.classes_) > 2 else -lead[:, 0] if self._fires_for_first() else lead[:, 0]
 
     def predict(self, patterns: SpikePatterns) -> np.ndarray:
@@ -87,16 +94,22 @@ class Trained(ABC):
     def simulate(self, patterns: SpikePatterns) -> Simulation:
         """Run Brian2 and keep the traces, which take 8 bytes per pattern, neuron and step."""
         recording, dt = self._record(patterns, traces=True), float(self.dt_)
+        spikes, circuit = recording.spikes, self.circuit()
+        if circuit.model.fires and circuit.readout.window is not None:
+            spikes = _beyond(spikes, circuit.threshold)
         first = np.full(recording.peak.shape, np.nan)
-        np.fmin.at(first, tuple(recording.spikes[:, :2].T), recording.spikes[:, 2] * dt)
-        t = np.arange(recording.V.shape[2]) * dt * second
-        return Simulation(t, self._with_unit(recording.V), self._with_unit(recording.peak), first * second)
+        np.fmin.at(first, tuple(spikes[:, :2].T), spikes[:, 2] * dt)
+        t, V, peak = np.arange(recording.V.shape[2]) * dt, self._with_unit(recording.V), self._with_unit(recording.peak)
+        return Simulation(t * second, V, peak, first * second, recording.count)
 
     def network(self, patterns: SpikePatterns) -> NeuronNetwork:
         """The plain Brian2 objects, made on the active device, with a copy of the neurons for each pattern."""
         circuit, patterns = self.circuit(), self._matched(patterns)
         spikes = InputSpikes.of(patterns, circuit.dt)
-        return build_network(circuit, spikes, len(patterns), circuit.n_steps(patterns.duration_seconds), suffix="*")
+        neurons = build_network(circuit, spikes, len(patterns), circuit.n_steps(patterns.duration_seconds), suffix="*")
+        if circuit.model.is_noisy:
+            set_noise_keys(neurons, trial_keys(patterns, circuit.dt, circuit.noise.seed))
+        return neurons
 
     def export(self, folder: StrPath) -> None:
         """Write a C++ project that classifies spike files without Python, with the routing table and thresholds."""
@@ -135,9 +148,19 @@ class Trained(ABC):
     def _with_unit(self, values: np.ndarray) -> np.ndarray:
         return Quantity(values, dim=self.model_.soma.dimensions)
 
+    def _as_threshold(self, values: np.ndarray) -> np.ndarray:
+        return self._with_unit(values)
+
     def _matched(self, patterns: SpikePatterns) -> SpikePatterns:
         """The patterns on the afferents of training, found by name; an index counts as the name that spells it."""
         return matched(check_patterns(patterns), self.n_afferents_, self.afferent_names_)
+
+
+def _beyond(spikes: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """The rows of trial, neuron and step whose spike leaves that soma's count in the trial above its threshold."""
+    spikes = spikes[np.lexsort(spikes.T[::-1])]
+    soma = spikes[:, 0] * len(threshold) + spikes[:, 1]
+    return spikes[np.arange(1, len(spikes) + 1) - np.searchsorted(soma, soma) > threshold[spikes[:, 1]]]
 
 
 def check_patterns(patterns: object) -> SpikePatterns:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, second
 
-from .._support.checks import seconds
+from .._support.checks import seconds, whole_number
 from ..errors import InputError
 from ..patterns import SpikePatterns, nearest_step
 from ..simulation.circuit import Circuit
+from ..simulation.noise import Noise
 from ..simulation.readout import Readout
 from .probabilities import probabilities
 from .timing import depression_of, steps_before
@@ -46,11 +47,14 @@ class WiredNeurons(Trained):
         "recovery_",
         "fires_for_",
         "calibration_",
+        "coupling_",
     )
 
     _delay_steps: tuple[int, ...]  # that a contact could choose from
 
+    random_state: int | None
     wiring_: np.ndarray
+    coupling_: np.ndarray
     delays_: Quantity
     branch_sign_: np.ndarray
     input_gain_: float
@@ -91,6 +95,12 @@ class WiredNeurons(Trained):
             self.readout_window_, self.depression_, self.recovery_, self.calibration_ = None, 0.0, None, None
             self.fires_for_ = self.classes_[1] if len(self.classes_) == 2 else None
             self.classes_ = np.sort(self.classes_)
+        if hasattr(self, "wiring_") and not hasattr(self, "coupling_"):
+            self.coupling_ = np.ones(len(self.wiring_))
+
+    def _as_threshold(self, values: np.ndarray) -> np.ndarray:
+        counts = self.model_.fires and self.readout_window_ is not None
+        return values if counts else self._with_unit(values)
 
     def _fires_for_first(self) -> bool:
         return len(self.classes_) == 2 and bool(self.fires_for_ == self.classes_[0])
@@ -100,10 +110,13 @@ class WiredNeurons(Trained):
 
     def _ideal_circuit(self) -> Circuit:
         delays = nearest_step(seconds(self.delays_, "delays_"), float(self.dt_))
-        return self._wired(np.asarray(self.wiring_), delays)
+        return self._wired(np.asarray(self.wiring_), delays, coupling=np.asarray(self.coupling_, np.float64))
 
     def _wired(self, afferents: np.ndarray, delays: np.ndarray, **parts: Any) -> Circuit:
         window = self.readout_window_
+        if self.model_.is_noisy:
+            seed = None if self.random_state is None else whole_number(self.random_state, "random_state", 0)
+            parts["noise"] = Noise.of(seed)
         circuit = self._circuit_of(
             **self._contacts().synapses(afferents, self.branch_sign_, self.input_gain_),
             delay=delays.ravel() if len(self._delay_steps) > 1 or delays.any() else None,
@@ -112,3 +125,18 @@ class WiredNeurons(Trained):
             **parts,
         )
         return replace(circuit, tail=circuit.tail + max(int(delays.max()) - self._delay_steps[-1], 0) * circuit.dt)
+
+
+def class_to_fire_for(classes: np.ndarray, fire_for: Any) -> Any:
+    if len(classes) > 2:
+        if fire_for is not None:
+            raise InputError(f"With {len(classes)} classes each has a neuron that fires for it; leave out fire_for.")
+        return None
+    named = [
+        label == fire_for or str(label) == str(fire_for) for label in classes.tolist()
+    ]  # a command line gives text
+    if fire_for is not None and not any(named):
+        raise InputError(
+            f"fire_for must be one of the labels, {' or '.join(map(repr, classes.tolist()))}; got {fire_for!r}."
+        )
+    return classes[0 if fire_for is not None and not named[1] else 1]

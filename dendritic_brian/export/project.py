@@ -12,6 +12,7 @@ from ..model.expressions import as_expression, unit_name
 from ..patterns.spikes import SLACK
 from ..simulation.circuit import Circuit
 from ..simulation.generation import COMPILER_FLAGS, MAIN_SOURCE, OPTIMISATION, generate, shipped
+from ..simulation.readout import LEAST_SHORTFALL
 from ..simulation.simulator import DIVERGED
 from .folder import check_folder, write_folder
 
@@ -58,6 +59,10 @@ def _settings(circuit: Circuit, labels: Sequence[str], afferent_names: Sequence[
         f"constexpr bool mean_readout = {str(circuit.readout.window is not None).lower()};  // over least_steps",
         f"constexpr double window = {float(circuit.n_steps() * circuit.dt * (1 + SLACK))!r};",
         f"constexpr int n_afferents = {circuit.n_afferents};",
+        f"constexpr bool own_threshold = {str(circuit.model.fires).lower()};  // the soma fires by its equations",
+        f"constexpr double least_shortfall = {LEAST_SHORTFALL!r};",
+        f"constexpr unsigned long long noise_seed = {circuit.noise.seed}ULL;",
+        f"constexpr double thresholds[] = {{{', '.join(map(repr, circuit.threshold.clip(-1e300, 1e300).tolist()))}}};",
     ]
     for name, texts in (("classes", labels), ("afferents", afferent_names)):
         lines.append(f"constexpr std::array<std::string_view, {len(texts)}> {name} = {{")
@@ -96,9 +101,16 @@ def _routing_table(circuit: Circuit, afferent_names: Sequence[str] | None) -> st
 
 
 def _threshold_table(circuit: Circuit, labels: Sequence[str]) -> str:
-    unit = unit_name(circuit.model.soma.dimensions)
-    own = enumerate(zip(labels[-circuit.n_neurons :], circuit.threshold.tolist(), strict=True))
-    return _table(["neuron", "label", "threshold", "unit"], ((neuron, *pair, unit) for neuron, pair in own))
+    counts = circuit.model.fires and circuit.readout.window is not None
+    columns = {
+        "neuron": range(circuit.n_neurons),
+        "label": labels[-circuit.n_neurons :],
+        "threshold": circuit.threshold.tolist(),
+        "unit": ["spikes" if counts else unit_name(circuit.model.soma.dimensions)] * circuit.n_neurons,
+    }
+    if circuit.model.fires and circuit.coupling is not None:
+        columns["coupling"] = circuit.coupling.tolist()
+    return _table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -114,7 +126,14 @@ def _readme(circuit: Circuit) -> str:
     if circuit.parameter_factors:
         settings.append(f"differing by branch, as in brian/values.h: {', '.join(circuit.parameter_factors)}")
     if circuit.readout.window is not None:
-        settings.append(f"the score is the mean of V over the first {circuit.readout.window} steps")
+        score = "number of the soma's spikes" if circuit.model.fires else "mean of V"
+        settings.append(f"the score is the {score} over the first {circuit.readout.window} steps")
+    elif circuit.model.fires:
+        settings.append("the soma's own spike is the answer; of several, most spikes win, then the first, then V")
+    if circuit.model.fires:
+        settings.append("dendritic_input is multiplied by the coupling in thresholds.csv")
+    if circuit.model.is_noisy:
+        settings.append("the noise follows from noise_seed in settings.h and from each trial's spikes")
     if circuit.depression:
         settings.append(
             f"depression = {circuit.depression.strength!r}, recovery = {circuit.depression.recovery!r}*second"

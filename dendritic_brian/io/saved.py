@@ -45,7 +45,7 @@ def restore_for_answers(
     neurons: Any, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], kinds: Mapping[str, type]
 ) -> Any:
     """Give `neurons` the fitted attributes, and only the settings that answering needs."""
-    for name in "backend", "threads", "mismatch", "progress":
+    for name in "backend", "threads", "mismatch", "progress", "random_state":
         setattr(neurons, name, _unpack(header["settings"][name], arrays, kinds))
     return _with_fitted(neurons, header, arrays, kinds)
 

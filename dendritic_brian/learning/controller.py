@@ -22,6 +22,7 @@ _NO_LIMIT = 2**62
 _STRIDE = 100  # attempted swaps between updates of the schedule, the history and the progress bar
 _EXACT_BURST = 100_000  # iterations after which float32 rounding is worth a fresh run
 _FITTED_RUNS, _POLISH_RUNS, _FIRST_BURST = 200, 4, 15
+_NOISY_POLISH_RUNS = 16  # wide margins are what withstands noise
 # The RMS error of a burst's predicted V_max that is aimed at, in SDs of the first V_max, as a fit starts and ends.
 _FIRST_AIM, _LAST_AIM = 0.15, 0.045
 _GROWTH = 1.5
@@ -70,8 +71,8 @@ class Controller:
     ) -> None:
         self._problem, self._simulate, self._rule, self._limits, self._rng = problem, simulate, rule, limits, rng
         V = simulate(wiring)
-        check_bounded(V, problem.response)
-        check_responsive(V, problem.response)
+        check_bounded(V, problem)
+        check_responsive(V, problem)
         self._origin, self._scale = _origin_and_scale(V, problem)
         self._use(Reduction.of(problem, wiring, V))
         self._search = Search.start(
@@ -171,7 +172,7 @@ class Controller:
             self.iterations >= self._last_iteration() or course.runs + 1 >= self._max_runs
         )
         V = self._simulate(search.best_wiring if final else search.wiring)
-        check_bounded(V, self._problem.response)
+        check_bounded(V, self._problem)
         with uninterrupted():
             predicted = search.peak.copy()
             if final:
@@ -187,35 +188,38 @@ class Controller:
         """Errors of successive swaps add like a random walk, so a burst's length goes with the square of the aim."""
         course = self._course
         elapsed = max(self.iterations / self._max_iter, (course.runs + 1) / (self._max_runs - 1))
-        aim = np.interp(elapsed, [0, 1], [_FIRST_AIM, _LAST_AIM])
+        aim = np.hypot(np.interp(elapsed, [0, 1], [_FIRST_AIM, _LAST_AIM]), 1.5 * self._problem.scatter / self._scale)
         course.burst = float(np.clip(course.burst * np.clip((aim / (miss + 1e-9)) ** 2, 0.25, _GROWTH), 1, 5000))
 
     def _conclude_run(self, V: np.ndarray) -> None:
         """Judge the wiring by Brian2's V, keep it if it is the best, and plan the next burst."""
         search, course, exact = self._search, self._course, self.reduction.exact
         course.runs += 1
+        threshold, accuracy, error = self._verdict(V)
         judge(search)
-        threshold, accuracy, error = self._verdict(V.max(axis=2))
         course.history.append((self.iterations, accuracy, True))
         if exact or error <= course.error:
             self.wiring, self.threshold = search.wiring.copy(), threshold
             course.error, course.accuracy = error, accuracy
-        if (
-            not course.solved
-            and (self._tally["error"] == 0 or (error == 0 and not exact))
-            and (course.runs == 1 or not exact)
-        ):
+        if not course.solved and self._is_solved(error):
             course.solved = self.iterations, course.runs
-        polished = not exact and course.solved is not None and course.runs >= course.solved[1] + _POLISH_RUNS
+        polish = _NOISY_POLISH_RUNS if self._problem.model.is_noisy else _POLISH_RUNS
+        polished = not exact and course.solved is not None and course.runs >= course.solved[1] + polish
         out_of_time = self.iterations >= self._last_iteration() or course.runs >= self._max_runs
         course.done = polished or out_of_time
         swaps = self._limits.swaps_per_run or (_NO_LIMIT if exact else round(course.burst))
         course.last_swap = int(self._tally["swaps"]) + swaps
         course.last_iteration = self.iterations + (_EXACT_BURST if exact else min(100 * swaps, _EXACT_BURST))
 
-    def _verdict(self, peak: np.ndarray) -> tuple[np.ndarray, float, float]:
-        """The thresholds to keep with these peaks, their accuracy, and their error with the classes weighted alike."""
-        search = self._search
+    def _is_solved(self, error: float) -> bool:
+        """By a Brian2 run with this error. Under an exact reduction, the bursts notice it themselves."""
+        if self.reduction.exact:
+            return self._course.runs == 1 and self._tally["error"] == 0
+        return error == 0 or self._tally["error"] == 0
+
+    def _verdict(self, V: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """The thresholds to keep with this run, their accuracy, and their error with the classes weighted alike."""
+        search, peak = self._search, V.max(axis=2)
         options = [search.threshold * self._scale + self._origin]
         if peak.shape[1] == 1 and self._rule.moves_threshold_freely:
             options.append(np.array([best_split(peak[:, 0], search.label == 1)]))

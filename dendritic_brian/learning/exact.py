@@ -26,7 +26,9 @@ class LinearFilter:
     def find(cls, model: Model, response: ImpulseResponse, n_branches: int) -> "LinearFilter | None":
         """None unless b(w K(t)) reproduces every probe."""
         dendrite = model.dendrite
-        if model.soma.variables or dendrite.threshold or dendrite.uses("V_soma") or dendrite.uses("branch_gain"):
+        if not model.is_steady or model.soma.variables:
+            return None
+        if dendrite.threshold or dendrite.uses("V_soma") or dendrite.uses("branch_gain"):
             return None
         with np.errstate(all="ignore"):
             candidate = cls(model, response, n_branches)

@@ -41,8 +41,8 @@ class MeanController:
         self._sample = np.sort(np.random.default_rng(0).permutation(len(problem.label))[:_SAMPLE])
         self._small = replace(problem, patterns=problem.patterns[self._sample], label=problem.label[self._sample])
         V = simulate(wiring, self._sample)
-        check_bounded(V, problem.response)
-        check_responsive(V, problem.response, by_peak=False)
+        check_bounded(V, problem)
+        check_responsive(V, problem, by_peak=False)
         reduction, n_steps = Reduction.of(self._small, wiring, V), V.shape[2]
         traces = Traces.of(
             problem.patterns, problem.response.dt, reduction.K, n_steps, problem.delays, problem.depression
@@ -101,7 +101,7 @@ class MeanController:
         """Rewire the Synapses, run Brian2, take over its scores, and keep the neuron if it is the best."""
         search = self._search
         V = self._simulate(search.wiring, None)
-        check_bounded(V, self._small.response)
+        check_bounded(V, self._small)
         with uninterrupted():
             search.score[:] = V.mean(axis=2).T / search.unit
             self.runs += 1

@@ -32,6 +32,7 @@ class Problem:
     efficacy: np.ndarray  # (neurons, branches, contacts) the w of one spike
     delays: np.ndarray = field(default_factory=lambda: NO_DELAYS)  # the steps that a contact can choose from
     depression: Depression = NO_DEPRESSION
+    scatter: float = 0.0  # the SD of what noise changes in a peak from one run to the next
 
 
 @dataclass(frozen=True, eq=False)

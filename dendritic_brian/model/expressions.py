@@ -3,6 +3,7 @@
 import ast
 import operator
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
@@ -38,24 +39,59 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Not: np.logical_not,
 }
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*([A-Za-z]+)\s*")
+_ROUNDING = 1e-10
+_LOOKALIKES = {
+    "dash": "-",
+    "minus": "-",
+    "hyphen": "-",
+    "multiplication": "*",
+    "dot": "*",
+    "micro": "u",
+    "space": "a space",
+}
 _UNIT_SYMBOLS = {"s": "second", "V": "volt", "A": "amp", "F": "farad", "S": "siemens"}
 
 
-def evaluate(text: str, names: Mapping[str, Any], where: str) -> Any:
-    """Arithmetic on numbers, `names`, and Brian2's units and functions. `where` opens any error message."""
+def evaluate(text: str, names: Mapping[str, Any], where: str, *, cancelling: bool = False) -> Any:
+    """Arithmetic on numbers, `names`, and Brian2's units and functions. `where` opens any error message.
+
+    With `cancelling`, two values that differ only by rounding have the difference 0.
+    """
+    shown = f'{where} = "{text[:200]}"'
+    check_characters(text, shown)
+    operators = _OPERATORS | {ast.Sub: _difference} if cancelling else _OPERATORS
     try:
         with np.errstate(all="ignore"):
-            return _value(ast.parse(text.strip(), mode="eval").body, names)
-    except (SyntaxError, RecursionError):
+            return _value(ast.parse(text.strip(), mode="eval").body, names, operators)
+    except (SyntaxError, RecursionError, MemoryError):
         problem = "this is not an expression; write one such as 15*ms"
     except DimensionMismatchError as error:
         problem = f"unit mismatch: {error}"
-    except (ValueError, TypeError, OverflowError) as error:
+    except (ValueError, TypeError, ArithmeticError) as error:
         problem = str(error)
-    raise InputError(f'{where} = "{text}": {problem.rstrip(".")}.')
+    raise InputError(f"{shown}: {problem.rstrip('.')}.")
 
 
-def _value(node: ast.AST, names: Mapping[str, Any]) -> Any:
+def check_characters(code: str, where: str) -> None:
+    """Text that is copied from a paper brings characters that look like Python's and are not."""
+    if found := re.search(r"[^\t\n\r -~]", code):
+        name = unicodedata.name(found[0], "control character").lower()
+        plain = next((sign for word, sign in _LOOKALIKES.items() if word in name), None)
+        remedy = f"Type {plain} in its place" if plain else "Use plain ASCII"
+        raise InputError(
+            f"{where}: the character {found[0]!r} ({name}, U+{ord(found[0]):04X}) cannot be used. {remedy}."
+        )
+
+
+def _difference(left: Any, right: Any) -> Any:
+    difference = operator.sub(left, right)
+    return difference * (np.abs(np.asarray(difference)) > _ROUNDING * np.abs(np.asarray(left)))
+
+
+def _value(node: ast.AST, names: Mapping[str, Any], operators: Mapping[type, Callable[..., Any]]) -> Any:
+    def value_of(part: ast.AST) -> Any:
+        return _value(part, names, operators)
+
     match node:
         case ast.Constant(value=int() | float() as value):
             return np.float64(value)
@@ -63,16 +99,16 @@ def _value(node: ast.AST, names: Mapping[str, Any]) -> Any:
             if name not in names and name not in BUILT_IN_VALUES:
                 raise ValueError(f"unknown name '{name}'; only units and earlier parameters can be used")
             return names[name] if name in names else BUILT_IN_VALUES[name]
-        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_value(left, names), _value(right, names))
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in operators:
+            return operators[type(op)](value_of(left), value_of(right))
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("write a power with **, not with ^")
-        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_value(operand, names))
+        case ast.UnaryOp(sign, operand) if type(sign) in operators:
+            return operators[type(sign)](value_of(operand))
         case ast.BoolOp(junction, values):
-            return reduce(_OPERATORS[type(junction)], (_value(value, names) for value in values))
+            return reduce(operators[type(junction)], map(value_of, values))
         case ast.Call(ast.Name(id=name), arguments, []) if name in DEFAULT_FUNCTIONS.keys() - RANDOM_FUNCTIONS:
-            return DEFAULT_FUNCTIONS[name].pyfunc(*(_value(argument, names) for argument in arguments))
+            return DEFAULT_FUNCTIONS[name].pyfunc(*map(value_of, arguments))
     raise ValueError(f"'{ast.unparse(node)}' is not arithmetic on numbers, units, parameters and Brian2's functions")
 
 

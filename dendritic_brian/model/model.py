@@ -15,7 +15,7 @@ from textwrap import dedent, indent
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, get_dimensions, second
+from brian2 import Quantity, get_dimensions, ms, second
 from brian2.units.fundamentalunits import DIMENSIONLESS
 from brian2.utils.stringtools import get_identifiers
 
@@ -23,14 +23,20 @@ from .._support.checks import time_span
 from .._support.files import StrPath
 from ..errors import InputError
 from .compartment import Compartment, check_name
-from .expressions import as_expression, evaluate, unit_name
+from .dendrify import dendrify_sections
+from .expressions import as_expression, check_characters, evaluate, unit_name
+from .limits import MAX_TEXT
 
+THRESHOLD_ADVICE = (
+    'If the soma is meant to spike, add a threshold under [soma], such as threshold = "V > -20*mV", and any reset.'
+)
 _KEYS = {
     "": ("description", "dt", "method", "parameters", "dendrite", "soma"),
-    "dendrite": ("equations", "on_spike", "threshold", "reset", "refractory", "method", "initial"),
-    "soma": ("equations", "method", "initial"),
+    "dendrite": ("equations", "on_spike", "threshold", "reset", "refractory", "method", "initial", "events"),
+    "soma": ("equations", "threshold", "reset", "refractory", "method", "initial", "events"),
+    "event": ("condition", "action"),
 }
-_TABLES = {"parameters", "dendrite", "soma", "initial"}
+_TABLES = {"parameters", "dendrite", "soma", "initial", "events"}
 
 
 class Model:
@@ -68,6 +74,8 @@ class Model:
         self.parameters = _evaluate_all({**self.expressions, **self.overrides}, {})
         if self.overrides:
             self._check_override_units()
+        for part in (self.dendrite, self.soma):
+            part.check_divisors(self.parameters)
         self.dt = time_span(evaluate(table.get("dt", "1*ms"), self.parameters, "dt"), "dt") * second
 
     @classmethod
@@ -100,18 +108,74 @@ class Model:
         dendrite_initial: Mapping[str, Any] | None = None,
         soma_initial: Mapping[str, Any] | None = None,
         description: str | None = None,
+        soma_threshold: str | None = None,
+        soma_reset: str | None = None,
+        soma_refractory: Quantity | str | None = None,
+        events: Mapping[str, tuple[str, str]] | None = None,
     ) -> Model:
-        """A model from strings. Each argument is the model file's key of that name."""
-        events = {"on_spike": on_spike, "threshold": threshold, "reset": reset, "refractory": refractory}
+        """A model from strings. Each argument is the model file's key of that name, by default in [dendrite].
+
+        `events` has a condition and an action for each name.
+        """
+        pairs = events.values() if isinstance(events, Mapping) else [events] if events else []
+        if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+            raise InputError('events must be a dict such as {"sodium": ("v > v_spike", "g += g_spike")}.')
+        firing = {"threshold": soma_threshold, "reset": soma_reset, "refractory": soma_refractory}
+        spikes = {"on_spike": on_spike, "threshold": threshold, "reset": reset, "refractory": refractory}
         sections: dict[str, Mapping[str, Any] | None] = {
             "": {"description": description, "dt": dt, "method": method},
             "parameters": parameters,
-            "dendrite": {"equations": dendrite, **events},
+            "dendrite": {"equations": dendrite, **spikes},
             "dendrite.initial": dendrite_initial,
-            "soma": {"equations": soma},
+            **{
+                f"dendrite.events.{name}": dict(zip(_KEYS["event"], pair, strict=True))
+                for name, pair in (events or {}).items()
+            },
+            "soma": {"equations": soma, **firing},
             "soma.initial": soma_initial,
         }
-        return cls("\n".join(_toml_section(name, table) for name, table in sections.items() if table))
+        return cls(_toml(sections))
+
+    @classmethod
+    def from_dendrify(
+        cls,
+        neuron_model: Any,
+        soma: str = "soma",
+        *,
+        on_spike: str,
+        dt: Quantity = 0.1 * ms,
+        threshold: str | None = None,
+        reset: str | None = None,
+        refractory: Quantity | str | None = None,
+    ) -> Model:
+        """A Dendrify `NeuronModel`. All its compartments but `soma` make up one branch.
+
+        `on_spike` says what input does, as in ``"s_AMPA_x_far += w"``. `threshold`, `reset` and `refractory` are the
+        soma's, as `make_neurongroup` takes them. `dt` is the step of Brian2's default clock when the model was made.
+        The result's `text` is a model file that needs no Dendrify.
+        """
+        firing = {"threshold": threshold, "reset": reset, "refractory": None if refractory is False else refractory}
+        return cls(_toml(dendrify_sections(neuron_model, soma, on_spike, dt, firing)))
+
+    @property
+    def fires(self) -> bool:
+        """Whether the soma has a threshold of its own."""
+        return self.soma.threshold is not None
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.dendrite.draws or self.soma.draws)
+
+    @property
+    def draws_uniform(self) -> bool:
+        """Whether it calls rand(). Unlike Gaussian noise, that has no value at which it is absent."""
+        return not all([*self.dendrite.draws.values(), *self.soma.draws.values()])
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the same input does the same at any time, and V moves without events of its own."""
+        clocked = any(part.uses(name) for part in (self.dendrite, self.soma) for name in ("t", "t_in_timesteps"))
+        return not (clocked or self.is_noisy or self.fires or self.dendrite.events or self.soma.events)
 
     def __str__(self) -> str:
         lines = [self.description, "parameters:", *(f"  {name} = {value}" for name, value in self.parameters.items())]
@@ -119,6 +183,7 @@ class Model:
             lines += [f"{part.section}:", indent(dedent(part.text).strip(), "  ")]
             events = {"on spike": "; ".join(part.on_spike), "threshold": part.threshold, "reset": "; ".join(part.reset)}
             events |= {"refractory": part.refractory} | {f"initial {name}": text for name, text in part.initial.items()}
+            events |= {f"when {event.condition}": "; ".join(event.action) for event in part.events.values()}
             lines += [f"  {name}: {code}" for name, code in events.items() if code]
         return "\n".join(lines).strip()
 
@@ -177,11 +242,16 @@ def built_in_models() -> dict[str, str]:
 
 @lru_cache(maxsize=64)
 def _checked(text: str) -> tuple[dict[str, Any], Compartment, Compartment]:
+    if len(text) > MAX_TEXT:
+        raise InputError(f"The model has {len(text):,} characters, over the limit of {MAX_TEXT:,}. Is it a model file?")
     try:
         table = _checked_keys(tomllib.loads(text), "")
+    except RecursionError:
+        raise InputError("The model's brackets are nested too deeply for TOML. Write expressions in quotes.") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = ": " + text.split("\n")[int(place[1]) - 1].strip()[:100] if place else ""
+        check_characters(line.partition("#")[0], f"The model is not valid TOML{line}")
         raise InputError(
             f'The model is not valid TOML: {error}{line}. Write name = "expression", in straight quotes.'
         ) from None
@@ -206,27 +276,33 @@ def _checked(text: str) -> tuple[dict[str, Any], Compartment, Compartment]:
 def _checked_keys(table: dict[str, Any], section: str) -> dict[str, Any]:
     """Refuse unknown keys and wrong types, and turn plain numbers into expressions."""
     result: dict[str, Any] = {}
+    keys = _keys_of(section)
     for key, value in table.items():
         where = f"[{section}] {key}" if section else key
-        if section in _KEYS and key not in _KEYS[section]:
+        if keys and key not in keys:
             place = f"[{section}]" if section else "The top of the model"
-            raise InputError(f"{place} has an unknown key '{key}'. It takes {', '.join(_KEYS[section])}.")
-        if section in _KEYS and key in _TABLES:
+            raise InputError(f"{place} has an unknown key '{key}'. It takes {', '.join(keys)}.")
+        if (keys and key in _TABLES) or (not keys and section.endswith(".events")):
             if not isinstance(value, dict):
                 raise InputError(f"{where} must be a section, with its name in square brackets.")
             result[key] = _checked_keys(value, f"{section}.{key}".lstrip("."))
         elif type(value) in (str, int, float):
-            is_value = section not in _KEYS or key in ("dt", "refractory")
+            is_value = not keys or key in ("dt", "refractory")
             result[key] = as_expression(str(value), where) if is_value and "*" not in str(value) else str(value)
         else:
             raise InputError(f"{where} must be text in quotes; got {value!r}.")
     return result
 
 
+def _keys_of(section: str) -> tuple[str, ...]:
+    """Empty for a section whose keys are the user's own names."""
+    return _KEYS.get("event" if ".events." in section else section, ())
+
+
 def _evaluate_all(expressions: Mapping[str, str], factors: Mapping[str, np.ndarray]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, text in expressions.items():
-        value = evaluate(text, values, f"[parameters] {name}") * factors.get(name, 1.0)
+        value = evaluate(text, values, f"[parameters] {name}", cancelling=True) * factors.get(name, 1.0)
         if not np.isfinite(value).all():
             used = ", ".join(f"{other} = {values[other]}" for other in values if other in get_identifiers(text))
             raise InputError(
@@ -253,12 +329,16 @@ def _read_text(path: StrPath) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
+def _toml(sections: Mapping[str, Mapping[str, Any] | None]) -> str:
+    return "\n".join(_toml_section(name, table) for name, table in sections.items() if table)
+
+
 def _toml_section(section: str, table: Mapping[str, Any]) -> str:
     lines = [f"[{section}]"] if section else []
     for key, value in table.items():
         if value is None:
             continue
-        if section not in _KEYS:
+        if not _keys_of(section):
             check_name(key, section)
         text = dedent(as_expression(value, key)).strip()
         quoted = "\n".join(json.dumps(line, ensure_ascii=False)[1:-1] for line in text.splitlines())

@@ -1,7 +1,7 @@
 """What a neuron does with a single input event. The simulation measures it, and learning builds on it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,11 @@ class ImpulseResponse:
     amounts: np.ndarray  # the w of each row; 0 comes first, and 1 is among them
     V: np.ndarray
     branch: Mapping[str, np.ndarray]  # every variable and subexpression of that branch
+    coupling: float = 1.0  # at which it was measured: weak enough that a soma with a threshold did not fire
+
+    def at_coupling(self, coupling: float) -> "ImpulseResponse":
+        """About what another weak coupling would give."""
+        return replace(self, V=self.V[0] + self.evoked * (coupling / self.coupling), coupling=coupling)
 
     @property
     def evoked(self) -> np.ndarray:

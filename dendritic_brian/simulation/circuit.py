@@ -14,7 +14,8 @@ from ..mismatch import Mismatch
 from ..model import Model
 from ..model.depression import NO_DEPRESSION, Depression
 from ..patterns import SpikePatterns, nearest_step
-from .readout import Readout
+from .noise import Noise
+from .readout import Readout, firing_score, spike_counts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,13 +31,15 @@ class Circuit:
     afferent: np.ndarray  # (synapses,) the source of each
     weight: np.ndarray  # (synapses,) the w that one spike delivers
     branch_gain: np.ndarray  # (neurons, branches) multiplies `output`; negative for an inhibitory branch
-    threshold: np.ndarray  # (neurons,)
+    threshold: np.ndarray  # (neurons,) for a soma that fires by its own, the V at which it does or a number of spikes
     parameter_factors: Mapping[str, np.ndarray] = field(default_factory=dict)  # each (neurons, branches)
     delay: np.ndarray | None = None  # (synapses,) in steps; `tail` covers the longest that a synapse may have
     depression: Depression = NO_DEPRESSION
     readout: Readout = field(default_factory=Readout)
     shunt: bool = False  # ignore the input that comes after the soma's spike
     reset: str | None = None  # statements for a soma that fires repeatedly; without them it fires once a trial
+    coupling: np.ndarray | None = None  # (neurons,) on the input of a soma that fires by its own threshold; None is 1
+    noise: Noise = field(default_factory=Noise)
 
     def __post_init__(self) -> None:
         # Generated code reads out of bounds without a word, and a damaged file or an edited attribute can get here.
@@ -54,6 +57,12 @@ class Circuit:
             raise InputError(f"The readout's window is damaged: it must be from 1 to {MAX_STEPS:,} steps.")
         if self.threshold.shape != (self.n_neurons,) or np.isnan(self.threshold).any():
             raise InputError(f"The thresholds are damaged: {self.n_neurons} numbers are needed; got {self.threshold}.")
+        if self.coupling is not None and (
+            self.coupling.shape != (self.n_neurons,) or not np.isfinite(self.coupling).all()
+        ):
+            raise InputError(f"The couplings are damaged: {self.n_neurons} numbers are needed; got {self.coupling}.")
+        if self.model.fires and (self.shunt or self.reset):
+            raise InputError("This classifier sets the soma's threshold itself. Remove the model's [soma] threshold.")
         if not (np.isfinite(self.weight).all() and self.dt > 0 and self.tail >= 0 and self.duration >= 0):
             raise InputError("The neuron is damaged: its weights must be finite, and its dt and duration positive.")
 
@@ -73,6 +82,19 @@ class Circuit:
     def has_axons(self) -> bool:
         """Whether spikes are delayed or depressed on their way to the contacts."""
         return self.delay is not None or bool(self.depression)
+
+    def score(self, V: np.ndarray, spikes: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """(trials, neurons) from the parts of a `Recording`."""
+        if not self.model.fires:
+            return self.readout.score(V, ends)
+        if self.readout.window is None:
+            return firing_score(V, spikes, ends, self.threshold)
+        return spike_counts(spikes, V.shape[:2])
+
+    @property
+    def passing_score(self) -> np.ndarray:
+        """(neurons,) the score above which each answers with its own class."""
+        return np.zeros(self.n_neurons) if self.model.fires and self.readout.window is None else self.threshold
 
     def axons(self, padded: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The afferent and the delay of each axon, and the axon of each synapse. Like synapses share one.
@@ -130,6 +152,11 @@ class Recording:
     peak: np.ndarray  # (trials, neurons)
     score: np.ndarray  # (trials, neurons) by the circuit's readout
     spikes: np.ndarray  # (spikes, 3): trial, neuron, step; in order of time within a trial
+
+    @property
+    def count(self) -> np.ndarray:
+        """(trials, neurons) how often each soma fired."""
+        return spike_counts(self.spikes, self.peak.shape)
 
 
 @dataclass(frozen=True, eq=False)

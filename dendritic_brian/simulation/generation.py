@@ -105,6 +105,12 @@ def _describe(circuit: Circuit, device: _Device, rewirable: bool) -> None:
     stateful = ("dendrites", "soma", "axons")
     state = sorted(name for variable, name in device.arrays.items() if variable.owner.name in stateful)
     setup = ["dendritic::Neurons neurons;", *(f"neurons.keep({name}, _num_{name});" for name in state)]
+    keys = [
+        device.get_array_name(group.variables["noise_key"])
+        for group in (dendrites, soma)
+        if "noise_key" in group.variables
+    ]
+    setup += [f"neurons.use_noise({name}, _num_{name});" for name in keys]
     if circuit.has_axons:
         delays = device.get_array_name(lines.pre.variables["delay"], access_data=False)
         setup.append(f"neurons.use_delay_lines({n_layers}, {delays}, _run_delay_lines_pre_push_spikes);")

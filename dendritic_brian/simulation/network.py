@@ -13,7 +13,11 @@ from typing import Any
 import numpy as np
 from brian2 import BrianObject, Clock, NeuronGroup, Quantity, SpikeGeneratorGroup, Synapses, get_dimensions, second
 
+from ..errors import InputError
+from ..model import Model
+from ..model.compartment import Compartment
 from ..model.expressions import unit_name
+from . import noise
 from .axons import CONTACT_ORDER, ON_AXON_SPIKE, build_axons
 from .circuit import Circuit, InputSpikes
 
@@ -39,6 +43,7 @@ class NeuronNetwork:
     soma : NeuronGroup
         Indexed by pattern * n_neurons + neuron. Monitor it with ``when="end"``. Under the mean readout its
         `V_mean` adds up the score, and it fires in the window's last step if that is over the threshold.
+        A soma with a threshold of its own fires by that alone, under either readout.
     duration : Quantity
         How long to run.
     delay_lines, axons : Synapses and NeuronGroup, or None
@@ -87,6 +92,13 @@ def build_network(circuit: Circuit, spikes: InputSpikes, copies: int, n_steps: i
     return NeuronNetwork(generator, synapses, dendrites, coupling, soma, n_steps * circuit.dt * second, lines, axons)
 
 
+def set_noise_keys(neurons: NeuronNetwork, keys: np.ndarray) -> None:
+    """Give copy p the noise of the trial with the p-th key."""
+    for group in (neurons.dendrites, neurons.soma):
+        if "noise_key" in group.variables:
+            _initialise(group, {"noise_key": np.repeat(keys, len(group) // len(keys))})
+
+
 def axon_synapses(
     circuit: Circuit, axons: NeuronGroup, dendrites: NeuronGroup, axon: np.ndarray, name: str
 ) -> Synapses:
@@ -107,13 +119,30 @@ def build_neurons(
     circuit: Circuit, copies: int, clock: Clock, suffix: str = ""
 ) -> tuple[NeuronGroup, Synapses, NeuronGroup]:
     """Dendrites, coupling and soma. Input is to be added to the dendrites' `w_arrived` at the start of a step."""
+    check_names(circuit.model, circuit.readout.window is not None)
     dendrites = _dendrites(circuit, copies, clock, f"dendrites{suffix}")
     soma = _soma(circuit, copies, clock, f"soma{suffix}")
     return dendrites, _coupling(circuit, dendrites, soma, f"coupling{suffix}"), soma
 
 
-def soma_thresholds(circuit: Circuit) -> Quantity:
-    return Quantity(np.clip(circuit.threshold, -_NEVER, _NEVER), dim=circuit.model.soma.dimensions)
+def soma_values(circuit: Circuit, copies: int) -> dict[str, Any]:
+    """What a fit learns of the somata."""
+    thresholds = np.tile(np.clip(circuit.threshold, -_NEVER, _NEVER), copies)
+    if not circuit.model.fires:
+        return {"V_threshold": Quantity(thresholds, dim=circuit.model.soma.dimensions)}
+    return {
+        "coupling_factor": np.tile(np.ones(circuit.n_neurons) if circuit.coupling is None else circuit.coupling, copies)
+    }
+
+
+def check_names(model: Model, mean: bool) -> None:
+    """Some names are the toolkit's only under the settings that need them."""
+    noisy = [*noise.NAMES, *model.dendrite.draws, *model.soma.draws] * model.is_noisy
+    at_soma = ["coupling_factor"] if model.fires else ["V_mean", "window_steps"] * mean
+    own = model.soma.equations.names | model.parameters.keys()
+    if clashes := (own | model.dendrite.equations.names) & set(noisy) | own & set(at_soma):
+        user = "noise" if min(clashes) in noisy else "a soma with a threshold" if model.fires else "the mean readout"
+        raise InputError(f"The model defines '{min(clashes)}', a name that the toolkit needs for {user}. Rename it.")
 
 
 def dendrite_values(circuit: Circuit, copies: int) -> dict[str, Any]:
@@ -140,57 +169,63 @@ def _dendrites(circuit: Circuit, copies: int, clock: Clock, name: str) -> Neuron
         declared.append(f"V_soma : {unit_name(circuit.model.soma.dimensions)}")
     if circuit.shunt:
         declared.append("is_shunted : 1")
-    group = NeuronGroup(
+    # All that arrives in a step is one event, so the result cannot depend on the order of the synapses.
+    arrival = "w_arrived != 0 and is_shunted == 0" if circuit.shunt else "w_arrived != 0"
+    group = _group(
+        part,
+        circuit.model,
         copies * circuit.branch_gain.size,
-        "\n".join([part.text, *declared]),
-        method=part.method,
-        threshold=part.threshold,
-        reset="\n".join(part.reset) or None,
-        refractory=part.refractory or False,
-        # All that arrives in a step is one event, so the result cannot depend on the order of the synapses.
-        events={"arrival": "w_arrived != 0 and is_shunted == 0" if circuit.shunt else "w_arrived != 0"},
+        declared,
+        events={"arrival": arrival},
         namespace={key: value for key, value in parameters.items() if key not in varying},
         clock=clock,
         order=_DENDRITES,
         name=name,
     )
-    group.run_on_event("arrival", "\n".join(["w = w_arrived", *part.on_spike, "w_arrived = 0"]))
-    for event, order in (("arrival", _ARRIVAL), ("spike", _DENDRITIC_SPIKE)):
+    group.run_on_event("arrival", f"{part.code.on_spike}\nw_arrived = 0")
+    for event in group.events:
         for offset, runners in enumerate((group.thresholder, group.resetter)):
             if event in runners:
+                order = _ARRIVAL if event == "arrival" else _DENDRITIC_SPIKE
                 runners[event].when, runners[event].order = "groups", order + offset
+    places = np.arange(len(group)) % (circuit.n_branches if circuit.noise.alike else circuit.branch_gain.size)
+    noise.add_draws(group, part, circuit.noise, 2 * places)
     _initialise(group, dendrite_values(circuit, copies))
     return group
 
 
+def _group(part: Compartment, model: Model, size: int, declared: list[str], **options: Any) -> NeuronGroup:
+    code = part.code
+    own = {"threshold": code.threshold, "reset": code.reset, "refractory": code.refractory or False}
+    options["events"] = options.get("events", {}) | {name: event.condition for name, event in code.events.items()}
+    equations = "\n".join([code.equations, *declared, *noise.declarations(part)])
+    group = NeuronGroup(size, equations, method=part.integrator(model.parameters), **(own | options))
+    for name, event in code.events.items():
+        group.run_on_event(name, "\n".join(event.action))
+    return group
+
+
 def _soma(circuit: Circuit, copies: int, clock: Clock, name: str) -> NeuronGroup:
-    model = circuit.model
-    declared = [
-        f"dendritic_input : {unit_name(model.dendrite.dimensions)}",
-        f"V_threshold : {unit_name(model.soma.dimensions)}",
-        "has_fired : 1",
-    ]
-    threshold, window = "V > V_threshold", circuit.readout.window
-    if window is not None:
-        declared += [f"V_mean : {unit_name(model.soma.dimensions)}", "window_steps : integer (shared, constant)"]
-        threshold = "V_mean > V_threshold and timestep(t, dt) == window_steps - 1"
-    group = NeuronGroup(
-        copies * circuit.n_neurons,
-        "\n".join([model.soma.text, *declared]),
-        method=model.soma.method,
-        threshold=f"{threshold} and has_fired == 0",
-        reset=circuit.reset or "has_fired = 1",
-        namespace=dict(model.parameters),
-        clock=clock,
-        order=_SOMA,
-        name=name,
-    )
-    if window is not None:
+    model, window = circuit.model, circuit.readout.window
+    declared, unit = [f"dendritic_input : {unit_name(model.dendrite.dimensions)}"], unit_name(model.soma.dimensions)
+    options = {"namespace": dict(model.parameters), "clock": clock, "order": _SOMA, "name": name}
+    if model.fires:
+        declared.append("coupling_factor : 1")
+    else:
+        declared += [f"V_threshold : {unit}", "has_fired : 1"]
+        threshold = "V > V_threshold"
+        if window is not None:
+            declared += [f"V_mean : {unit}", "window_steps : integer (shared, constant)"]
+            threshold = "V_mean > V_threshold and timestep(t, dt) == window_steps - 1"
+        options |= {"threshold": f"{threshold} and has_fired == 0", "reset": circuit.reset or "has_fired = 1"}
+    group = _group(model.soma, model, copies * circuit.n_neurons, declared, **options)
+    if window is not None and not model.fires:
         group.window_steps = window
         adding = "V_mean += int(timestep(t, dt) < window_steps)*V/window_steps"
         group.run_regularly(adding, when="before_thresholds", name=f"{group.name}_integrator")
-    thresholds = soma_thresholds(circuit)[np.tile(np.arange(circuit.n_neurons), copies)]
-    _initialise(group, model.soma.initial_values(model.parameters) | {"V_threshold": thresholds})
+    places = np.arange(len(group)) % (1 if circuit.noise.alike else circuit.n_neurons)
+    noise.add_draws(group, model.soma, circuit.noise, 2 * places + 1)
+    _initialise(group, model.soma.initial_values(model.parameters) | soma_values(circuit, copies))
     return group
 
 
@@ -217,7 +252,8 @@ def _synapses(
 
 def _coupling(circuit: Circuit, dendrites: NeuronGroup, soma: NeuronGroup, name: str) -> Synapses:
     model = circuit.model
-    sums = [f"dendritic_input_post = branch_gain_pre*output_pre : {unit_name(model.dendrite.dimensions)} (summed)"]
+    gain = "coupling_factor_post*branch_gain_pre" if model.fires else "branch_gain_pre"
+    sums = [f"dendritic_input_post = {gain}*output_pre : {unit_name(model.dendrite.dimensions)} (summed)"]
     if model.dendrite.uses("V_soma"):
         # A linked variable would be the natural way, but Synapses cannot sum an expression that uses one.
         sums.append(f"V_soma_pre = V_post : {unit_name(model.soma.dimensions)} (summed)")

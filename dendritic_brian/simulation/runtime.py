@@ -21,6 +21,7 @@ from ..patterns import SpikePatterns
 from .batch import Batch
 from .circuit import Circuit, InputSpikes
 from .isolation import ONE_AT_A_TIME, isolated
+from .noise import trial_keys
 
 # The most that one chunk holds. Together they keep a run near 300 MB.
 _DENDRITES, _SYNAPSES, _SAMPLES, _SPIKES = 100_000, 1_000_000, 10_000_000, 2_000_000
@@ -54,12 +55,13 @@ class RuntimeSimulator:
             self._inputs = [InputSpikes.of(self._patterns[start : start + copies], circuit.dt) for start in starts]
             self._copies = copies
         target, compiled = self._plan(circuit, n_steps)
+        keys = trial_keys(self._patterns, circuit.dt, circuit.noise.seed) if circuit.model.is_noisy else None
         with _running(target):
             with _before_compiling(lambda: tell(_NOTICE)):
                 batch = Batch(circuit, copies, max(spikes.n_layers for spikes in self._inputs), compiled=compiled)
             try:
                 for index, spikes in enumerate(self._inputs):
-                    V, fired = batch.present(spikes, n_steps)
+                    V, fired = batch.present(spikes, n_steps, None if keys is None else keys[index * copies :])
                     used = min(copies, n_patterns - index * copies)
                     yield V[:used], fired[fired[:, 0] < used]
             finally:
@@ -109,7 +111,7 @@ def run_batch(
     with _running(target):
         batch = Batch(circuit, copies, spikes.n_layers, watch)
         try:
-            return *batch.present(spikes, n_steps), batch.watched()
+            return *batch.present(spikes, n_steps, np.arange(copies, dtype=np.float64)), batch.watched()
         finally:
             del batch
 

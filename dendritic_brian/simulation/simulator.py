@@ -10,7 +10,9 @@ from tqdm import tqdm
 
 from .._support.checks import one_of, whole_number
 from .._support.progress import progress_bar
-from ..errors import InputError
+from ..errors import Diverged
+from ..model import Model
+from ..model.model import THRESHOLD_ADVICE
 from ..patterns import SpikePatterns
 from .circuit import Circuit, Recording
 from .readout import peak_of
@@ -18,7 +20,11 @@ from .runtime import RuntimeSimulator
 
 BACKENDS = ("runtime", "standalone")
 DIVERGED = 1e30  # no V in any unit is this large
-DIVERGENCE_ADVICE = 'Check the signs in the equations, lower dt, or try method = "exponential_euler".'
+
+
+def divergence_advice(model: Model) -> str:
+    advice = 'Check the signs in the equations, lower dt, or try method = "exponential_euler".'
+    return advice if model.fires or model.soma.is_linear else f"{advice} {THRESHOLD_ADVICE}"
 
 
 class _Backend(Protocol):
@@ -28,7 +34,7 @@ class _Backend(Protocol):
 
 
 class Simulator:
-    """Shows one set of patterns to a circuit, again and again. Only synapses and thresholds may differ between runs.
+    """Shows one set of patterns to a circuit, again and again. Its size and time step must not differ between runs.
 
     With `announce`, as in a run with `progress`, a line on stderr says when code has to be compiled first.
     """
@@ -63,13 +69,21 @@ class Simulator:
             closing(self._backend.chunks(circuit, n_steps, tell)) as chunks,
         ):
             for V, spikes in chunks:
-                if not np.abs(V).max() < DIVERGED:
-                    raise InputError(f"The model diverges: V grows without bound. {DIVERGENCE_ADVICE}")
+                if _has_diverged(V, spikes if circuit.model.fires else spikes[:0]):
+                    raise Diverged(f"The model diverges: V grows without bound. {divergence_advice(circuit.model)}")
                 part = slice(start, start + len(V))
                 peak[part] = peak_of(V, ends[part])
-                score[part] = circuit.readout.score(V, ends[part])
+                spikes = spikes[spikes[:, 2] < ends[part][spikes[:, 0]]]
+                score[part] = circuit.score(V, spikes, ends[part])
                 kept[part] = V[:, :, : kept.shape[2]]
-                all_spikes.append(spikes[spikes[:, 2] < ends[part][spikes[:, 0]]] + np.array([start, 0, 0]))
+                all_spikes.append(spikes + np.array([start, 0, 0]))
                 start += len(V)
                 bar.update(len(V))
         return Recording(kept, peak, score, np.concatenate(all_spikes))
+
+
+def _has_diverged(V: np.ndarray, spikes: np.ndarray) -> bool:
+    """An exponential upswing may take V to any height in the step of a spike, and the reset undoes that."""
+    wild = ~(np.abs(V) < DIVERGED)
+    wild[tuple(spikes.T)] = False
+    return bool(wild.any())

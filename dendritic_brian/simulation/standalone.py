@@ -25,7 +25,8 @@ from ..patterns import SpikePatterns
 from .axons import line_sources
 from .circuit import Circuit
 from .generation import COMPILER_FLAGS, MAIN_SOURCE, N_LAYERS, OPTIMISATION, generate, shipped
-from .network import dendrite_values, soma_thresholds
+from .network import dendrite_values, soma_values
+from .noise import Noise, trial_keys
 from .readout import Readout
 
 # The most that one chunk holds. The updates of a dendrite are limited so that the progress bar moves.
@@ -55,10 +56,14 @@ class StandaloneSimulator:
             self._patterns.n_spikes / len(self._patterns) / _SPIKES,
         )
         size = max(1, int(1 / load))
+        keys = np.zeros(len(self._patterns))
+        if circuit.model.is_noisy:
+            keys = trial_keys(self._patterns, circuit.dt, circuit.noise.seed)
         for start in range(0, len(self._patterns), size):
             part = self._patterns[start : start + size]
             spikes = np.column_stack([part.spike_steps(circuit.dt), part.spike_afferents]).ravel()
-            trials = np.concatenate([[len(part), n_steps], np.diff(part.offsets), spikes], dtype=np.int32)
+            own_keys = keys[start : start + size].view(np.int32)
+            trials = np.concatenate([[len(part), n_steps], np.diff(part.offsets), own_keys, spikes], dtype=np.int32)
             output = _run(program, arguments, trials.tobytes())
             V = np.frombuffer(output, np.float64, count=len(part) * circuit.n_neurons * n_steps)
             fired = np.frombuffer(output[V.nbytes :], np.int32)
@@ -80,13 +85,17 @@ class _Layout:
     n_axons: int  # 0 for none
     depression: Depression
     readout: Readout
+    quiet: bool
 
     @classmethod
     def of(cls, circuit: Circuit) -> _Layout:
         sizes = circuit.n_afferents, len(circuit.weight), circuit.branch_gain.shape
         varying = tuple(sorted(circuit.parameter_factors))
         in_time = circuit.most_axons * circuit.has_axons, circuit.depression, circuit.readout
-        return cls(circuit.model, circuit.dt, *sizes, varying, circuit.shunt, circuit.reset, *in_time)
+        quiet = circuit.noise.quiet and any(
+            [*circuit.model.dendrite.draws.values(), *circuit.model.soma.draws.values()]
+        )
+        return cls(circuit.model, circuit.dt, *sizes, varying, circuit.shunt, circuit.reset, *in_time, quiet)
 
     def blank_circuit(self) -> Circuit:
         return Circuit(
@@ -106,6 +115,7 @@ class _Layout:
             delay=np.arange(self.n_synapses) % -(-self.n_axons // self.n_afferents) if self.n_axons else None,
             depression=self.depression,
             readout=self.readout,
+            noise=Noise(quiet=self.quiet),
         )
 
 
@@ -124,7 +134,7 @@ def _run_arguments(circuit: Circuit) -> dict[str, np.ndarray]:
         "contacts._synaptic_pre": source.astype(np.int32),
         "contacts._synaptic_post": circuit.branch.astype(np.int32),
         "contacts.w": circuit.weight.astype(np.float64),
-        "soma.V_threshold": np.asarray(soma_thresholds(circuit), np.float64),
+        **{f"soma.{name}": np.asarray(value, np.float64) for name, value in soma_values(circuit, 1).items()},
         **{f"dendrites.{name}": np.asarray(value, dtypes.get(name, np.float64)) for name, value in by_branch.items()},
     }
 

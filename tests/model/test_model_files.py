@@ -59,7 +59,10 @@ FAULTS = {
     "unknown initial": (SOMA, f'{SOMA}\n[dendrite.initial]\nu = "0*mV"', ["[dendrite.initial] u", "there are v"]),
     "key at the top": ("description", "descripton", ["unknown key 'descripton'", "description"]),
     "key in a section": ("on_spike", "on_pre", ["[dendrite]", "unknown key 'on_pre'", "on_spike"]),
-    "key of the other section": (SOMA, f'{SOMA}\nthreshold = "V > jump"', ["[soma]", "unknown key 'threshold'"]),
+    "key of the other section": (SOMA, f"{SOMA}\n{ON_SPIKE}", ["[soma]", "unknown key 'on_spike'"]),
+    "unit of the soma's threshold": (SOMA, f'{SOMA}\nthreshold = "V > 1"', ["[soma]", "V > 1", "unit mismatch"]),
+    "event without an action": (SOMA, f'{SOMA}\n[dendrite.events.a]\ncondition = "v > jump"', ["events.a]", "action"]),
+    "key of an event": (SOMA, f'{SOMA}\n[dendrite.events.a]\nwhen = "v > jump"', ["unknown key 'when'", "condition"]),
     "unknown section": ("[soma]", "[axon]", ["unknown key 'axon'"]),
     "unknown method": ('dt = "1*ms"', 'method = "leapfrog"', ['unknown method "leapfrog"', "rk2"]),
     "no output": ("output =", "out =", ["[dendrite]", "must define 'output'"]),
@@ -68,7 +71,7 @@ FAULTS = {
     "no on_spike": (ON_SPIKE, "", ["[dendrite]", "'on_spike'"]),
     "no w": ("w*jump", "jump", ["[dendrite]", "v += jump", "must use w"]),
     "no unit": ("-v/tau : volt", "-v/tau", ["[dendrite]", "cannot be read"]),
-    "reserved variable": ("output =", "w : 1\noutput =", ["[dendrite]", "'w' is a reserved name"]),
+    "reserved variable": ("output =", "w_arrived : 1\noutput =", ["[dendrite]", "'w_arrived' is a reserved name"]),
     "reserved parameter": ("jump =", 'V_soma = "1"\njump =', ["[parameters]", "'V_soma' is a reserved name"]),
     "unit as parameter": ("jump =", 'ms = "1"\njump =', ["[parameters]", "'ms' is a reserved name"]),
     "Brian2's own name": ("jump =", 'N = "1"\njump =', ["[parameters]", "'N' is a reserved name"]),
@@ -76,9 +79,9 @@ FAULTS = {
     "parameter and variable": ("jump =", 'v = "1"\njump =', ["[dendrite]", "'v' is also in [parameters]"]),
     "defined twice": ("output =", "v : volt\noutput =", ["[dendrite]", "'v'"]),
     "circular": ("v**2/jump", "a : volt\na = output", ["[dendrite]", "cannot be read"]),
-    "noise": ("-v/tau", "-v/tau + jump*xi/tau**0.5", ["[dendrite]", "'xi' cannot be used"]),
-    "random": ("w*jump", "w*jump*rand()", ["[dendrite]", "'rand' cannot be used"]),
-    "time": ("v**2/jump", "v*t/tau", ["[dendrite]", "'t' cannot be used"]),
+    "unit of noise": ("-v/tau", "-v/tau + jump*xi/tau", ["[dendrite]", "unit mismatch"]),
+    "xi in a statement": ("w*jump", "w*jump*xi", ["[dendrite]", "'xi' belongs in a differential", "randn()"]),
+    "poisson": ("w*jump", "w*jump*poisson(2)", ["[dendrite]", "'poisson' cannot be used", "rand()"]),
     "flag": ("-v/tau : volt", "-v/tau : volt (event-driven)", ["[dendrite]", "(event-driven)"]),
     "reset alone": (ON_SPIKE, f'{ON_SPIKE}\nreset = "v = 0*mV"', ["[dendrite]", "need a threshold"]),
     "threshold is a number": (ON_SPIKE, f'{ON_SPIKE}\nthreshold = "v/jump"', ["[dendrite]", "must be a condition"]),
@@ -255,7 +258,8 @@ def test_a_model_pickles_with_its_overrides():
 
 
 def test_the_built_in_models_load():
-    assert list(built_in_models()) == ["dendritic_spike", "dpi_circuit", "linear", "nmda", "sigmoid", "square_law"]
+    passive = ["dendritic_spike", "dpi_circuit", "linear", "nmda", "sigmoid", "square_law"]
+    assert list(built_in_models()) == sorted([*passive, "adex", "hodgkin_huxley", "lif"])
     for name in built_in_models():
         model = db.Model.from_file(name)
         assert model.description and "tau" in model.parameters

@@ -11,7 +11,7 @@ from dendritic_brian.simulation.circuit import Circuit
 from dendritic_brian.simulation.probe import measure
 from dendritic_brian.simulation.simulator import Simulator
 
-NONLINEAR = [name for name in built_in_models() if name != "linear"]
+NONLINEAR = [name for name in built_in_models() if name not in ("linear", "hodgkin_huxley")]  # that one takes minutes
 
 
 def responses(name, amounts=range(6), n_branches=1, **parameters):

@@ -65,6 +65,8 @@ def three_neurons(name, patterns, chip=None):
         branch_gain=np.tile([1.0, 1, 1, 1, 1, -1], (3, 1)),
         threshold=np.full(3, np.inf),
     ).on_chip(chip)
+    if model.fires:
+        return replace(circuit, threshold=np.zeros(3), coupling=np.array([5.0, 10, 20]))
     return replace(circuit, threshold=np.median(record("numpy", circuit, patterns).peak, axis=0))
 
 

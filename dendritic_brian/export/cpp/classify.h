@@ -13,22 +13,9 @@ namespace dendritic {
 
 inline int32_t nearest_step(double time) { return int32_t(std::floor(time / settings::dt + settings::rounding)); }
 
-// The index that the neuron has for each of the table's afferents, or -1. Without names, index 7 is called "7".
-inline std::vector<int32_t> match_afferents(const std::vector<std::string>& names) {
-    std::unordered_map<std::string_view, size_t> wanted;
-    for (size_t place = 0; place < names.size(); ++place) wanted[names[place]] = place;
-    std::vector<int32_t> indices(names.size(), -1);
-    for (int32_t index = 0; index < settings::n_afferents; ++index) {
-        const auto found = settings::afferents.empty() ? wanted.find(std::to_string(index))
-                                                       : wanted.find(settings::afferents[index]);
-        if (found != wanted.end()) indices[found->second] = index;
-    }
-    return indices;
-}
-
 // The spikes of each trial. Those on unknown afferents are left out, with a warning.
 inline std::vector<std::vector<Spike>> as_trials(SpikeTable& table) {
-    const std::vector<int32_t> indices = match_afferents(table.afferents);
+    const std::vector<int32_t> indices = match_afferents(table.afferents, settings::n_afferents, settings::afferents);
     std::vector<std::vector<Spike>> trials(table.trials.size());
     size_t n_ignored = 0, n_unknown = 0, n_late = 0;
     for (const SpikeTable::Row& row : table.spikes) {
@@ -51,22 +38,50 @@ inline std::vector<std::vector<Spike>> as_trials(SpikeTable& table) {
     return trials;
 }
 
+// What one soma did in a trial.
+struct Course {
+    double start = 0, peak = -std::numeric_limits<double>::infinity(), sum = 0;
+    int32_t n_spikes = 0, first_spike = 0;
+
+    // The score less what it must pass. A soma with its own threshold is scored as by firing_score in Python.
+    double lead(double threshold, int32_t n_steps) const {
+        if (!settings::own_threshold) return (settings::mean_readout ? sum / n_steps : peak) - threshold;
+        if (settings::mean_readout) return n_spikes - threshold;
+        if (n_spikes) return n_spikes - double(first_spike) / n_steps;
+        const double way = std::fabs(threshold - start);
+        return std::min((peak - threshold) / (way > 0 ? way : 1), -settings::least_shortfall);
+    }
+};
+
+inline bool has_fired(const Neurons& neurons, int neuron) {
+    for (int index = 0; index < neurons.n_fired(); ++index)
+        if (neurons.fired(index) == neuron) return true;
+    return false;
+}
+
 // One neuron answers with its own class if it fires. Of several, the one furthest over its threshold wins.
-inline std::string_view classify(Neurons& neurons, std::vector<Spike>& spikes) {
+inline std::string_view classify(Neurons& neurons, std::vector<Spike>& spikes, double key) {
     int32_t n_steps = settings::least_steps;
     for (const Spike& spike : spikes)
         if (!settings::mean_readout) n_steps = std::max(n_steps, spike.step + settings::tail_steps + 1);
-    std::vector<double> lead(neurons.size(), settings::mean_readout ? 0 : -std::numeric_limits<double>::infinity());
-    neurons.present(spikes, n_steps, [&](int) {
+    std::vector<Course> courses(neurons.size());
+    neurons.present(spikes, n_steps, key, [&](int step) {
         for (int neuron = 0; neuron < neurons.size(); ++neuron) {
             const double V = neurons.V(neuron);
-            if (!(std::fabs(V) < settings::diverged))
+            // In the step of its own spike, an exponential upswing may take V to any height.
+            if (!(std::fabs(V) < settings::diverged) && !(settings::own_threshold && has_fired(neurons, neuron)))
                 throw std::runtime_error("The model diverges: V grows without bound. Train it with a smaller dt.");
-            lead[neuron] = settings::mean_readout ? lead[neuron] + V : std::max(lead[neuron], V);
+            Course& course = courses[neuron];
+            if (step == 0) course.start = V;
+            course.peak = std::max(course.peak, V);
+            course.sum += V;
         }
+        for (int index = 0; index < neurons.n_fired(); ++index)
+            if (Course& course = courses[neurons.fired(index)]; course.n_spikes++ == 0) course.first_spike = step;
     });
+    std::vector<double> lead;
     for (int neuron = 0; neuron < neurons.size(); ++neuron)
-        lead[neuron] = lead[neuron] / (settings::mean_readout ? n_steps : 1) - neurons.threshold(neuron);
+        lead.push_back(courses[neuron].lead(settings::thresholds[neuron], n_steps));
     if (lead.size() == 1) return settings::classes[lead[0] > 0];
     return settings::classes[std::max_element(lead.begin(), lead.end()) - lead.begin()];
 }
@@ -84,8 +99,11 @@ inline int drive(Neurons& neurons, int argc, char** argv) {
         std::vector<std::vector<Spike>> trials = as_trials(table);
         for (const std::string& warning : table.warnings) std::cerr << "Warning: " << warning << '\n';
         std::string answers = "trial,label\n";  // printed at the end, so that an error leaves no partial table
-        for (size_t trial = 0; trial < trials.size(); ++trial)
-            answers += as_cell(table.trials[trial]) + ',' + as_cell(classify(neurons, trials[trial])) + '\n';
+        TrialKeys keys(settings::noise_seed);
+        for (size_t trial = 0; trial < trials.size(); ++trial) {
+            const std::string_view label = classify(neurons, trials[trial], keys.next(trials[trial]));
+            answers += as_cell(table.trials[trial]) + ',' + as_cell(label) + '\n';
+        }
         if (!(std::cout << answers << std::flush)) throw std::runtime_error("Cannot write the answers.");
     } catch (const std::exception& error) {
         std::cerr << "Error: " << error.what() << '\n';

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <stdexcept>
+#include <unordered_map>
 #include <vector>
 
 #include "objects.h"
@@ -17,6 +18,29 @@ struct Spike {
     bool operator<(const Spike& other) const {
         return step != other.step ? step < other.step : afferent < other.afferent;
     }
+};
+
+// The key to each trial's noise, as trial_keys in noise.py gives it.
+class TrialKeys {
+public:
+    explicit TrialKeys(uint64_t seed) : seed_(seed) {}
+
+    double next(const std::vector<Spike>& spikes) {
+        uint64_t content = 0;
+        for (const Spike& spike : spikes) content += mixed(uint64_t(spike.step) << 32 | uint64_t(spike.afferent));
+        return double(mixed(mixed(content ^ seed_) + repeats_[content]++) >> 12);
+    }
+
+private:
+    static uint64_t mixed(uint64_t z) {
+        z += 0x9E3779B97F4A7C15ULL;
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9ULL;
+        z = (z ^ z >> 27) * 0x94D049BB133111EBULL;
+        return z ^ z >> 31;
+    }
+
+    uint64_t seed_;
+    std::unordered_map<uint64_t, uint64_t> repeats_;
 };
 
 class Neurons {
@@ -35,8 +59,10 @@ public:
         longest_delay_ = int(*std::max_element(delays.begin(), delays.end()) / brian::neuron_clock.dt[0] + 0.5);
     }
 
-    int size() const { return brian::_num__array_soma_V_threshold; }
-    double threshold(int neuron) const { return brian::_array_soma_V_threshold[neuron]; }
+    // Notes an array that takes each trial's key.
+    void use_noise(double* keys, int size) { keys_.push_back({keys, size}); }
+
+    int size() const { return brian::_num__array_soma_dendritic_input; }
 
     // These describe the step that has just been made.
     double V(int neuron) const { return brian::_dynamic_array_soma_trace_V(0, neuron); }
@@ -45,9 +71,10 @@ public:
 
     // Runs one trial from rest, and calls observe(step) after each step. Sorts the spikes.
     template <typename Observer>
-    void present(std::vector<Spike>& spikes, int n_steps, Observer observe) {
+    void present(std::vector<Spike>& spikes, int n_steps, double key, Observer observe) {
         std::sort(spikes.begin(), spikes.end());
         for (const Kept& kept : kept_) std::memcpy(kept.array, kept.bytes.data(), kept.bytes.size());
+        for (const auto& [keys, size] : keys_) std::fill_n(keys, size, key);
         Clock& clock = brian::neuron_clock;
         clock.timestep[0] = 0;
         clock.t[0] = 0.0;
@@ -96,6 +123,7 @@ private:
     }
 
     std::vector<Kept> kept_;
+    std::vector<std::pair<double*, int>> keys_;
     int n_layers_ = 1, longest_delay_ = 0;
     void (*push_)() = nullptr;
 };
