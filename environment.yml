@@ -13,6 +13,7 @@ dependencies:
   - h5py>=3.11
   - matplotlib>=3.9
   - joblib>=1.4
+  - threadpoolctl>=3.1
   - tqdm>=4.66
   - tabulate>=0.9
   - pooch>=1.8

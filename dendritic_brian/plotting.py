@@ -134,12 +134,20 @@ def plot_wiring(neuron: Any, index: int = 0, ax: Axes | None = None) -> Axes:
 
 
 def plot_afferents(afferents: Any, ax: Axes | None = None) -> Axes:
-    """The held-out accuracy that each afferent is needed for, from rows of an evaluation's `afferents`."""
+    """The held-out accuracy that each afferent is needed for, from rows of an evaluation's `afferents`.
+
+    Where none is needed for any accuracy, it shows the share of the margin that is lost.
+    """
     table, ax = _checked_table(afferents, "afferents", "accuracy_lost"), ax or _new_axes()
-    ax.barh(range(len(table)), 100 * table["accuracy_lost"], xerr=100 * table["standard_error"])
+    if table["accuracy_lost"].any():
+        ax.barh(range(len(table)), 100 * table["accuracy_lost"], xerr=100 * table["standard_error"])
+        ax.set_xlabel("Held-out accuracy lost (points), with standard error")
+    else:
+        ax.barh(range(len(table)), 100 * table["margin_lost"], color="0.6")
+        ax.set_xlabel("Margin lost (%); no single afferent changes the accuracy")
     ax.axvline(0, color="black", linewidth=0.8)
     _name_rows(ax, [shortened(name) for name in table["afferent"]])
-    ax.set(xlabel="Held-out accuracy lost (points), with standard error", ylabel="Afferent")
+    ax.set_ylabel("Afferent")
     return ax
 
 

@@ -56,6 +56,10 @@ def test_tables_of_what_was_learnt_are_drawn_in_their_order_and_names_stay_text(
     for ax in bars, lags, curve:
         ax.figure.canvas.draw()
     assert [bar.get_width() for bar in bars.patches] == pytest.approx([30, 10])
+    redundant = plot_afferents(afferents.assign(accuracy_lost=0.0, margin_lost=[0.2, 0.05]))
+    assert [bar.get_width() for bar in redundant.patches] == pytest.approx(
+        [20, 5]
+    ) and "Margin" in redundant.get_xlabel()
     assert lags.get_yticklabels()[0].get_text() == "Class x: $a^$, then b" and lags.lines[0].get_xdata()[0] == 5
     assert curve.lines[0].get_ydata().tolist() == [50, 90]
     with pytest.raises(db.InputError, match="explain=True"):

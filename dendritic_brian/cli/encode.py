@@ -41,6 +41,7 @@ def _list_of(kind: Callable[[str], Any]) -> Callable[[click.Context, click.Param
 @click.option("--save-encoder", type=click.Path(path_type=Path), help="Keep the fitted encoder in this .npz.")
 @click.option("--encoder", "saved", type=click.Path(path_type=Path), help="Apply a saved encoder; fit none.")
 @with_options(ANALOG)
+@click.option("--group-column", metavar="NAME", help="The column of speakers, animals or days, written as `group`.")
 @click.option("--axes", metavar="NAMES", help="The order of an array's axes, if not trials,samples,channels.")
 def encode(data: Path, out: Path, save_encoder: Path | None, saved: Path | None, **given: Any) -> None:
     """Turn analog trials or sounds into a spike CSV.
@@ -94,7 +95,7 @@ def _from_analog(data: Path, saved: Path | None, given: dict[str, Any]) -> tuple
 
     if given.pop("n_channels"):
         raise InputError("--bands is for sound files. Leave it out, or give a folder of them.")
-    reading = {name: given.pop(name) for name in [*ANALOG, "axes"]}
+    reading = {name: given.pop(name) for name in [*ANALOG, "axes", "group_column"]}
     options = Options(time_unit=unit_size(reading.pop("time_unit"), "time_unit"), **reading)
     one_of(options.decimal or ".", "--decimal", (".", ","))
     interval = unit_size(given.pop("sample_interval"), "sample_interval")
@@ -110,7 +111,7 @@ def _from_analog(data: Path, saved: Path | None, given: dict[str, Any]) -> tuple
         kind = ChangeEncoder if settings.pop("by", None) == "changes" else LevelEncoder
         encoder = kind(analog.sample_interval * second, channel_names=analog.channel_names, **settings)
         encoder.fit(analog.signals)
-    patterns = encoder.transform(analog.signals)
+    patterns = replace(encoder.transform(analog.signals), groups=analog.trials.groups)
     if analog.trials.ids is not None:
         patterns = replace(patterns, trial_ids=analog.trials.ids)
     shown = ", ".join(analog.channel_names[:12]) + (", ..." if len(analog.channel_names) > 12 else "")

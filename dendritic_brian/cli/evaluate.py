@@ -20,7 +20,7 @@ from .settings import classifier_from, classifier_options
 @click.option("--tune", is_flag=True, help="Choose what you do not set, anew on the training trials of every fit.")
 @click.option("--report", type=PATH, metavar="DIR", help="Write index.html here, with what the neuron learnt.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--jobs", type=COUNT, metavar="N", help="Processes; by default all allowed cores.")
+@click.option("--jobs", type=COUNT, metavar="N", help="The cores to use; by default all that are allowed.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask cluster.")
 @click.option("--checkpoint", type=PATH, metavar="DIR", help="Keep finished fits here; by default with the report.")
 @classifier_options

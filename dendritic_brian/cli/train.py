@@ -32,7 +32,7 @@ from .settings import classifier_from, classifier_options
 @data_argument
 @click.option("-o", "--out", required=True, type=PATH, help="The .npz file for the trained neuron.")
 @click.option("--tune", is_flag=True, help="Choose what you do not set, by cross-validation on the training trials.")
-@click.option("--jobs", type=COUNT, metavar="N", help="Processes for --tune; by default all allowed cores.")
+@click.option("--jobs", type=COUNT, metavar="N", help="The cores to use; by default all that are allowed.")
 @click.option("--test-fraction", type=SHARE, metavar="F", help="Hold out this share of each class, and score on it.")
 @group_option
 @click.option("--report", type=PATH, metavar="DIR", help="Write index.html here, with its tables and figures.")
@@ -69,8 +69,10 @@ def train(
     from .. import tuning
     from ..evaluation import training as judging
     from ..evaluation.design import advice_on_copies, tuning_groups
+    from ..learning.threads import on_cores
     from ..patterns.labels import check_labels
 
+    click.get_current_context().with_resource(on_cores(jobs))
     patterns, labels, read = read_data_described(data, **options)
     everything = patterns, check_labels(labels, len(patterns))
     training, test = everything, None

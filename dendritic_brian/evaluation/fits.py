@@ -13,6 +13,7 @@ from sklearn.base import clone
 from .. import tuning
 from ..baselines.counts import linear_answers
 from ..classifier.dendritic import DendriticClassifier
+from ..learning.threads import on_cores
 from ..patterns import SpikePatterns
 from ..sweeps.workers import Row
 from .design import Design, tuning_groups
@@ -29,6 +30,7 @@ class Fits:
     classes: np.ndarray
     design: Design
     keep: tuple[str, ...] | None  # None for no tuning
+    cores: int | None = None  # of each fit; by default all that are allowed
 
     def __call__(self, kind: str, fold: int, number: int = 0) -> Row:
         """`kind` is "real", "probed" (real, and what was learnt), "retimed", "permuted" or "linear"."""
@@ -36,7 +38,7 @@ class Fits:
         patterns = design.without_timing(self.patterns) if kind == "retimed" else self.patterns
         training, test = design.folds[fold]
         known, result = design.label[training], dict[str, Any]()
-        with warnings.catch_warnings(record=True) as caught:
+        with on_cores(self.cores), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             if len(set(known)) == 1:  # a permutation can hold out all the rest
                 result["answers"] = [int(known[0])] * len(test)

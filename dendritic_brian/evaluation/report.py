@@ -27,6 +27,10 @@ from .result import Evaluation, beats_chance, conclusion, measures, setting, spa
 from .training import Trials, summary_lines
 
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+(e[-+]?\d+)?$)")
+_TERMS = (
+    'On this page "the neuron" is the simulated one that learns to tell the label of a trial from its spikes. Its '
+    'inputs, the recorded cells or channels, are "afferents".'
+)
 _SHOWN = 15  # rows of a long table on the page
 _PIXELS = 90  # of the page for an inch of a figure
 
@@ -43,8 +47,10 @@ class Origin:
 
 
 def write_evaluation(folder: Path, origin: Origin, neuron: Any, result: Evaluation) -> None:
-    report = _Report(f"How well a {type(neuron).__name__} decodes the labels", str(result), result.to_dict())
+    title = f"How well a {type(neuron).__name__} decodes the labels"
+    report = _Report(title, str(result), result.to_dict(), len(result.classes))
     page = report.page
+    page.text(_TERMS)
     page.text(setting(result) + " Every accuracy on this page is of trials that were held out of training.")
     page.points(conclusion(result))
     report.warnings(origin)
@@ -61,7 +67,8 @@ def write_evaluation(folder: Path, origin: Origin, neuron: Any, result: Evaluati
     if not beats_chance(result):
         page.points(["The neuron has not been shown to beat chance, so what it relies on may be noise."], warnings=True)
     report.learnt({name: getattr(result, name) for name in ("afferents", "pairs", "time_course")}, result.chance)
-    report.finish(folder, origin, [("Settings", assignments(settings_of(neuron))), ("Seed", str(result.seed))])
+    settings = "Settings" + " before tuning" * bool(result.tuned), assignments(settings_of(neuron))
+    report.finish(folder, origin, [settings, ("Seed", str(result.seed))])
 
 
 def write_training(
@@ -75,8 +82,9 @@ def write_training(
 ) -> None:
     """The `judged` trials are the held-out ones if there are any, and else the training trials."""
     lines, held_out = summary_lines(figures), "test_accuracy" in figures
-    report = _Report(f"A trained {type(neuron).__name__}", "\n".join(lines), figures)
+    report = _Report(f"A trained {type(neuron).__name__}", "\n".join(lines), figures, len(neuron.classes_))
     page = report.page
+    page.text(_TERMS)
     page.points(lines)
     page.text(
         "This is one split of the trials. The command evaluate holds out every trial in turn, and tests whether the "
@@ -102,8 +110,8 @@ def write_training(
 class _Report:
     """A page, and the files of what it shows."""
 
-    def __init__(self, title: str, summary: str, figures: Mapping[str, Any]) -> None:
-        self.page, self._files = Page(title), dict[str, bytes]()
+    def __init__(self, title: str, summary: str, figures: Mapping[str, Any], n_classes: int) -> None:
+        self.page, self._files, self._n_classes = Page(title), dict[str, bytes](), n_classes
         self._keep("summary.txt", summary + "\n")
         self._keep("summary.json", json.dumps(figures, indent=1) + "\n")
 
@@ -210,11 +218,17 @@ class _Report:
                 "this, and so do too few trials. For lags longer than a PSP the neuron needs --max-delay."
             )
             return
+        coverage = (
+            "Of two classes only one has a neuron."
+            if self._n_classes == 2
+            else f"{table['class'].nunique()} of the {self._n_classes} classes have such a pair; the fewer trials a "
+            "class has, the clearer a pair must be."
+        )
         self.page.text(
             "Each pair shares a branch of its class's neuron, and fires at this lag more often in that class than its "
             "spike counts explain; less often, for an inhibitory branch. The t statistic says how clearly, and a pair "
             f"is listed only if it is beyond chance, {test}. Two afferents that both follow the stimulus make such a "
-            "pair too, so it shows no connection between them. Of two classes only one has a neuron. "
+            f"pair too, so it shows no connection between them. {coverage} "
             "pairs.csv has up to 50 pairs for each class."
         )
         shown = table.groupby("class").head(max(1, _SHOWN // table["class"].nunique()))

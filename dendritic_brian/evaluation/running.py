@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import joblib
 from .._support.files import StrPath
 from .._support.progress import announcing_kernels, progress_bar
 from ..errors import InputError
+from ..learning.threads import allowed_cores
 from ..model import Model
 from ..sweeps.store import Store
 from ..sweeps.workers import Finished, Row, locally, on_dask, versions
@@ -47,7 +48,9 @@ def complete(
     if progress and done:
         print(f"Resuming: {done} of {len(calls)} steps are already done.", file=sys.stderr)
     if todo:
-        finished = _here(fits, todo, n_jobs) if scheduler is None else on_dask(fits, todo, scheduler, [])
+        finished = (
+            _here(fits, todo, n_jobs) if scheduler is None else on_dask(replace(fits, cores=1), todo, scheduler, [])
+        )
         with (
             closing(finished),
             announcing_kernels(progress),
@@ -63,11 +66,13 @@ def complete(
 
 def _here(fits: Fits, calls: Sequence[Row], n_jobs: int | None) -> Finished:
     """Without `n_jobs`, the first fit shows whether the rest are worth starting processes for."""
-    done = 0
+    done, cores = 0, n_jobs or allowed_cores()
+    processes = cores
     if n_jobs is None and fits.keep is None:
         start = time.monotonic()
         yield from locally(fits, calls[:1], 1)
-        done, n_jobs = 1, 1 if (time.monotonic() - start) * (len(calls) - 1) < _WORTH_PROCESSES else None
+        done, processes = 1, 1 if (time.monotonic() - start) * (len(calls) - 1) < _WORTH_PROCESSES else cores
     if rest := calls[done:]:
-        with closing(locally(fits, rest, min(n_jobs or joblib.cpu_count(), len(rest)))) as finished:
+        processes = min(processes, len(rest))
+        with closing(locally(replace(fits, cores=cores // processes), rest, processes)) as finished:
             yield from ((done + place, found) for place, found in finished)

@@ -65,7 +65,7 @@ def evaluate(
     explain : bool
         Also find the afferents, pairs and times that the answers need.
     n_jobs : int, optional
-        Processes; by default all allowed cores, unless the work is short. The result does not depend on it.
+        The cores to use, in processes unless the work is short; by default all allowed. No result depends on it.
     scheduler : str, optional
         The address of a Dask cluster to run on.
     checkpoint : path, optional
@@ -149,7 +149,8 @@ def _cost(n_folds: int, n_calls: int, n_permutations: int, tune: bool) -> str:
     controls = f", with spike times redrawn, and for {n_permutations} permutations"
     return (
         f"{n_calls - n_folds} fits{', each with its own tuning' * tune}: {n_folds} folds of the data as it is"
-        f"{controls if n_permutations else ' and with spike times redrawn'}."
+        f"{controls if n_permutations else ' and with spike times redrawn'}. "
+        f"The linear decoders are {n_folds} more steps."
     )
 
 

@@ -50,6 +50,8 @@ def read_raster(arrays: Arrays, name: str, options: Options) -> Recording:
     # Windows and onsets refer to the file's own time axis; without them a trial starts at its first bin.
     origin = first if options.window or options.onsets is not None else 0.0
     facts = {"variable": f"{name} {shape}", "axes": ",".join(order), "bin width": time_text(width)}
+    if first != origin and not continuous:
+        facts["start of a trial"] = f"{first * 1e3:g} ms in the file, which is 0 here"
     recording = Recording(source, afferent, np.asarray(time) + origin, options.n_afferents or n_afferents, facts=facts)
     recording = replace(recording, limits=(origin - width / 2, origin + n_bins * width))
     if not continuous:

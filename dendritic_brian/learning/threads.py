@@ -4,20 +4,36 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import Any
 
 from joblib import cpu_count
+from threadpoolctl import threadpool_limits
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+_GRANTED = ContextVar[int | None]("cores", default=None)
 
 
 def allowed_cores() -> int:
     """Those that the process may use. The workers of joblib and Dask state their share in OMP_NUM_THREADS."""
     if threading.current_thread() is not threading.main_thread():
         return 1  # whoever started this thread has others
+    if granted := _GRANTED.get():
+        return granted
     share = os.environ.get("OMP_NUM_THREADS", "")
     return min(cpu_count(), int(share)) if share.isdecimal() and int(share) else cpu_count()
+
+
+@contextmanager
+def on_cores(n_cores: int | None) -> Iterator[None]:
+    """Hold our threads, and those of NumPy and scikit-learn, to this many cores. None changes nothing."""
+    token = _GRANTED.set(min(n_cores, allowed_cores()) if n_cores else allowed_cores())
+    try:
+        with threadpool_limits(_GRANTED.get()) if n_cores else nullcontext():
+            yield
+    finally:
+        _GRANTED.reset(token)
 
 
 @contextmanager

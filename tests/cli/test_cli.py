@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -73,12 +74,15 @@ def test_tune_prints_its_choice_and_leaves_what_was_given():
     assert tuned == {"tau": "20ms", "dt": "2ms", "input_gain": "1", "n_branches": "10", "margin": "0.6"}
 
 
-def test_tuning_keeps_what_was_given_even_at_its_default_and_has_its_own_checkpoint(monkeypatch):
-    asked = {}
+def test_tuning_gets_what_was_given_the_groups_and_a_checkpoint_of_its_own(monkeypatch):
+    asked, (patterns, labels) = {}, noisy_templates(2, 6)
     monkeypatch.setattr(tuning, "tune", lambda neuron, *_, **options: asked.update(options) or neuron)
-    assert run(f"{TRAIN} --tune --readout peak --depression 0 --set tau=15ms --checkpoint state").exit_code == 0
+    db.write_spikes("trials.csv", replace(patterns, groups=np.arange(12) // 4), labels)
+    flags = "--readout peak --depression 0 --set tau=15ms --checkpoint state --group-column group --max-iter 0"
+    assert run(f"{TRAIN} --tune {flags}").exit_code == 0
     assert set(asked["keep"]) == {"readout", "depression", "tau", "n_branches"}
     assert (str(asked["checkpoint"]), asked["n_jobs"]) == ("state.tuning", None)
+    assert asked["groups"].tolist() == [0] * 4 + [1] * 4 + [2] * 4
 
 
 def test_the_first_class_can_be_the_one_that_fires():
@@ -118,6 +122,7 @@ def test_reading_options_reach_train_and_predict():
         ("train trials.csv -o summary.json --report .", "its own name"),
         (f"{TRAIN} --report trials.csv/report", "folder"),
         ("train trials.csv -o neuron.npz --branches 1000000000", "--branches"),
+        (f"{TRAIN} --synapses-per-branch 100000000", "synapses_per_branch"),
         (f"{TRAIN} --max-delay 20", "max_delay"),
         (f"{TRAIN} --classifier tempotron", "tempotron has no --branches"),
         (f"{TRAIN} --classifier der --tune", "der has no --tune"),

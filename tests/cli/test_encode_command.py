@@ -77,6 +77,16 @@ def test_forms_of_table(content, flags):
     assert run(f"form.csv {flags}", "Skipped 'note'" * ("note" in content)) == expected(LevelEncoder(25 * ms))
 
 
+def test_groups_are_no_channel_and_are_kept_for_evaluation():
+    Path("a.csv").write_text(table("trial,time_ms,label,ch0,ch1,subject", [(*row, 7 + row[0] // 2) for row in ROWS]))
+    np.savez("a.npz", x=SIGNALS, labels=LABELS, dt_ms=25, subject=[7, 7, 8])
+    for arguments in "a.npz", "a.csv --save-encoder levels.npz", "a.csv --encoder levels.npz":
+        run(f"{arguments} --group-column subject")
+        patterns, labels = read_spikes("out.csv", group_column="group")
+        assert (patterns.groups.tolist(), labels.tolist()) == ([7, 7, 8], LABELS)
+        assert patterns.n_spikes == LevelEncoder(25 * ms).fit_transform(SIGNALS).n_spikes
+
+
 def test_array_files():
     np.save("x.npy", SIGNALS.T)
     np.save("y.npy", LABELS)

@@ -82,13 +82,20 @@ def test_the_page_needs_nothing_else_and_names_stay_text(evaluated):
 
 
 @pytest.mark.slow
-def test_the_page_opens_in_a_browser(evaluated, tmp_path):
+@pytest.mark.parametrize("n_classes", [2, 36])
+def test_the_page_opens_in_a_browser(n_classes, evaluated, tmp_path):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not browser:
         pytest.skip("neither Chromium nor Chrome is installed")
+    report = Path("report" if n_classes == 2 else "many")
+    if n_classes > 2:
+        patterns, labels = noisy_templates(n_classes, 4, 8)
+        db.write_spikes("many.csv", patterns, [f"{SCRIPT * 4}{label}" for label in labels])
+        flags = "--readout mean --max-delay 40ms --branches 2 --max-iter 10 --dt 5ms --folds 2 --jobs 1"
+        assert run(f"evaluate many.csv {flags} --report many").exit_code == 0
     # The page allows no script, so a frame around it does the measuring.
     (tmp_path / "frame.html").write_text(
-        f'<iframe width="1280" src="{Path("report/index.html").absolute().as_uri()}" onload="const d = '
+        f'<iframe width="1280" src="{(report / "index.html").absolute().as_uri()}" onload="const d = '
         "this.contentDocument; document.title = [d.images.length, [...d.images].filter(i => i.naturalWidth).length, "
         'd.documentElement.scrollWidth, d.scripts.length]"></iframe>'
     )
@@ -96,7 +103,7 @@ def test_the_page_opens_in_a_browser(evaluated, tmp_path):
     command = [browser, *flags.split(), f"--user-data-dir={tmp_path}", "--dump-dom", (tmp_path / "frame.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     images, loaded, width, scripts = map(int, re.search("<title>(.*?)</title>", shown)[1].split(","))
-    assert images == loaded == len(list(Path("report").glob("*.png"))) and width <= 1280 and scripts == 0
+    assert images == loaded == len(list(report.glob("*.png"))) and width <= 1280 and scripts == 0
 
 
 @pytest.mark.slow
@@ -109,6 +116,17 @@ def test_the_same_command_resumes_and_a_new_report_leaves_nothing_stale(evaluate
     assert run("train trials.csv -o other.npz --classifier tempotron --max-iter 5 --report again").exit_code == 0
     assert not Path("again/afferents.csv").exists() and Path("again/notes.txt").read_text() == "mine"
     assert "No trials were held out" in Path("again/index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["tempotron", "resume", "skim", "der", "spikeprop", "chronotron", "rate", "deltron"])
+def test_every_comparison_model_is_trained_inspected_and_evaluated(name):
+    flags = f"--classifier {name} --json" + " --max-iter 3" * (name != "skim")
+    trained = json.loads(run(f"train trials.csv -o {name}.npz {flags}").stdout)
+    shown = json.loads(run(f"inspect {name}.npz --json --plot {name}.png").stdout)
+    assert shown["classifier"].lower().startswith(name) and shown["stored_bits"] == trained["stored_bits"]
+    judged = json.loads(run(f"evaluate trials.csv --folds 2 --jobs 1 {flags}").stdout)
+    assert judged["trials"] == 40 and len(judged["fold_accuracies"]) == 2
 
 
 def test_train_holds_out_whole_groups(trained):
@@ -132,6 +150,11 @@ def test_inspect_counts_what_was_read():
     assert figures["read"]["time column"] == "time_ms"
 
 
+def test_inspect_says_where_a_trial_starts_in_the_file():
+    np.savez("raster.npz", spikes=np.eye(4, 6, dtype=int)[:, None], time_ms=np.arange(6) - 2)
+    assert "-2 ms in the file" in run("inspect raster.npz").stdout
+
+
 @pytest.mark.parametrize("name", ["plot.png", "plot.pdf", "plot.svg"])
 def test_a_plot_replaces_only_a_plot(name):
     db.write_spikes("bare.csv", db.SpikePatterns.from_events([0, 1], [0, 0], [1, 2] * ms))
@@ -150,6 +173,7 @@ def test_inspect_shows_a_neuron_of_any_kind_without_simulating(trained, monkeypa
         assert "stored bits" in run(f"inspect {SAVED / name}.npz").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["inspect trials.csv", "predict neuron.npz trials.csv --scores"])
 def test_looking_and_answering_import_no_means_of_training(command, trained):
     script = f"import sys; from dendritic_brian.cli import main; main({command.split()}, standalone_mode=False); "

@@ -6,13 +6,16 @@ from brian2 import ms
 from closed_form import sequences
 from known_codes import NearestMean, poisson, rate_code, subjects
 from scipy import stats
+from threadpoolctl import threadpool_info
 
 import dendritic_brian as db
 from dendritic_brian import tuning
 from dendritic_brian.baselines.counts import linear_answers
-from dendritic_brian.evaluation import fits
+from dendritic_brian.evaluation import fits, running
 from dendritic_brian.evaluation.design import Design
 from dendritic_brian.evaluation.uncertainty import Sample
+from dendritic_brian.learning import threads
+from dendritic_brian.sweeps import workers
 
 
 def neuron(**settings):
@@ -92,6 +95,31 @@ def test_tuning_sees_only_each_folds_training_trials_also_under_permutation(monk
     options = {"groups": group, "permutations": 1, "tune": True, "keep": ["tau"], "n_jobs": 1}
     db.evaluate(neuron(max_iter=0, dt=5 * ms), *rate_code(24), **options)
     assert seen == [(set(np.flatnonzero(group != out)), {0, 1, 2} - {out}, ("tau",)) for out in range(3)] * 3
+
+
+@pytest.mark.parametrize(("n_jobs", "processes", "each"), [(None, 6, 2), (3, 3, 1), (1, 1, 1)])
+def test_the_fits_together_use_no_more_cores_than_are_given(n_jobs, processes, each, monkeypatch):
+    seen, fit = set(), NearestMean.fit
+
+    def in_this_process(trial, calls, jobs):
+        seen.add(("processes", jobs))
+        return workers.locally(trial, calls, 1)
+
+    def watched(*arguments):
+        seen.add(("cores", threads.allowed_cores()))
+        assert all(pool["num_threads"] <= each for pool in threadpool_info())
+        return fit(*arguments)
+
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(threads, "cpu_count", lambda: 12)
+    monkeypatch.setattr(running, "locally", in_this_process)
+    monkeypatch.setattr(NearestMean, "fit", watched)
+    monkeypatch.setattr(tuning, "tune", lambda untuned, *_, n_jobs, **__: seen.add(("tuning", n_jobs)) or untuned)
+    monkeypatch.setattr(tuning, "described", lambda _: {})
+    patterns, labels = rate_code(20)
+    work = fits.Fits(NearestMean(), patterns, np.arange(2), Design(labels, None, 6, 0), keep=())
+    running.complete(work, [{"kind": "real", "fold": fold} for fold in range(6)], None, n_jobs, None, False)
+    assert seen == {("processes", processes), ("cores", each), ("tuning", 1)} and threads.allowed_cores() == 12
 
 
 def test_an_interrupted_evaluation_resumes_and_other_data_does_not(quick, monkeypatch, tmp_path):
