@@ -15,6 +15,7 @@ class Curve(NamedTuple):
     """A table with linear interpolation or, where that fits exactly and is thus faster, a clipped parabola."""
 
     is_parabola: bool
+    is_square: bool  # a parabola that is clipped at its top alone
     constant: np.float32
     linear: np.float32
     square: np.float32
@@ -34,7 +35,10 @@ class Curve(NamedTuple):
         error = np.clip(np.polynomial.polynomial.polyval(drive, parabola), low, high) - output
         numbers = [*parabola, low, high, drive[0], 1 / (drive[1] - drive[0])]
         tables = output.astype(np.float32), np.append(np.diff(output), 0).astype(np.float32)
-        return cls._make([bool(np.abs(error).max() <= 1e-9 * (high - low)), *map(np.float32, numbers), *tables])
+        tolerance, (constant, linear, square) = 1e-9 * (high - low), parabola
+        is_parabola = bool(np.abs(error).max() <= tolerance)
+        is_square = is_parabola and bool(square > 0 and constant - linear**2 / (4 * square) >= low - tolerance)
+        return cls._make([is_parabola, is_square, *map(np.float32, numbers), *tables])
 
 
 @inline

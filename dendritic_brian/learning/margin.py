@@ -8,14 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import halves, relay
 from .curve import Curve, branch_output
+from .gains import Scoring, winner
+from .halves import Desk, do
 from .psps import PSPs
-from .search import Search, Swap, close_iteration, draw, foresee, rewire, update_psps
-from .simd import LANES, exp_minus, kernel, load, log_one_plus, padded, splat, store, total
+from .search import Search, Swap, close_iteration, draw
+from .simd import LANES, exp_minus, inline, kernel, load, log_one_plus, padded, splat, total
 
 _LEAST_PULL = 0.03  # of the mean pull on a pattern at the threshold; patterns below it are not scored
 _RELAX = 0.001  # the share of the way back to its start that a pattern's weight goes in an iteration
 _SAMPLED = 2  # branches among whose contacts the least useful is sought
+# The quick form of the gains rounds differently. So it decides no near tie, and nothing where few patterns pull.
+_CLEAR_LEAD, _MANY = 1e-4, 200
 _SAFE = 8.0  # a pattern that is right by this many widths is not looked at before a swap is made
 
 
@@ -33,13 +38,18 @@ def burst(
     psps: PSPs,
     curve: Curve,
     state: MarginState,
+    desk: Desk,
     rng: np.random.Generator,
     stop: int,
     last_swap: int,
     width: float,
     temperature: float,
+    as_assistant: bool,
 ) -> None:
-    """Iterate until the iterations or swaps run out."""
+    """Iterate until the iterations or swaps run out, or assist the thread that does."""
+    if as_assistant:  # a kernel of its own would take as long again to compile
+        halves.assist(search, psps, curve, desk)
+        return
     tally = search.tally[0]
     while tally["iteration"] < stop and tally["swaps"] < last_swap:
         rewired = False
@@ -47,10 +57,11 @@ def burst(
             rival = rivals(search, neuron, width) if state.joint else np.zeros(len(search.label))
             reweigh(search, state, neuron)
             pull, curvature = settle_threshold(search, state, neuron, rival, width)
-            swap = propose(search, psps, curve, neuron, pull, curvature, width, rng)
+            swap = propose(search, psps, curve, desk, neuron, pull, curvature, width, rng)
             allowance = -temperature * np.log(1 - rng.random())  # Metropolis: how much the loss may rise
-            rewired |= attempt(search, psps, curve, state, swap, rival, curvature, width, allowance)
+            rewired |= attempt(search, psps, curve, state, desk, swap, rival, curvature, width, allowance)
         close_iteration(search, rewired)
+    relay.close(desk.baton)
 
 
 @kernel
@@ -87,11 +98,12 @@ def settle_threshold(
     return pull, curvature
 
 
-@kernel
+@inline
 def propose(
     search: Search,
     psps: PSPs,
     curve: Curve,
+    desk: Desk,
     neuron: int,
     pull: np.ndarray,
     curvature: np.ndarray,
@@ -99,52 +111,62 @@ def propose(
     rng: np.random.Generator,
 ) -> Swap:
     """The most promising swap for a contact that does little."""
-    patterns, g, h = _pulling(pull, curvature, width)
-    update_psps(search, psps, neuron, patterns)
-    branch, slot, rest = least_useful(search, curve, neuron, patterns, g, h, rng)
-    gains = replacement_gains(search, curve, neuron, branch, slot, rest, patterns, g, h)
-    gains[search.wiring[neuron, branch, slot]] = -np.inf
-    return neuron, branch, slot, int(np.argmax(gains))
+    _list_pulling(desk, pull, curvature, width)
+    do(search, psps, curve, desk, halves.PSPS, (neuron, neuron, neuron, neuron))
+    scoring = halves.scoring(desk)
+    branch, slot = least_useful(search, psps, curve, neuron, scoring, rng)
+    old, efficacy = search.wiring[neuron, branch, slot], search.efficacy[neuron, branch, slot]
+    quick = curve.is_square and efficacy > 0 and len(scoring.patterns) >= _MANY
+    while True:
+        do(search, psps, curve, desk, halves.QUICK_GAINS if quick else halves.GAINS, (neuron, branch, slot, old))
+        best, lead = winner(desk.gains[: search.n_afferents], old)
+        if lead > _CLEAR_LEAD or not quick:
+            return neuron, branch, slot, best
+        quick = False
 
 
 @kernel
-def _pulling(pull: np.ndarray, curvature: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The patterns worth scoring, with their g and h/(2 s) padded to whole vectors."""
+def _list_pulling(desk: Desk, pull: np.ndarray, curvature: np.ndarray, width: float) -> None:
+    """Put the patterns worth scoring on the desk, with their g and h/(2 s) padded to whole vectors."""
     strongest = 0.0
     for value in pull:
         strongest = max(strongest, abs(value))
-    patterns, count = np.empty(len(pull), np.int64), 0
+    patterns, g, h, count = desk.patterns, desk.g, desk.h, 0
     for p in range(len(pull)):
         patterns[count] = p
         count += abs(pull[p]) >= _LEAST_PULL * min(strongest, 1.0)
-    g, h = np.zeros(padded(count), np.float32), np.zeros(padded(count), np.float32)
     for index in range(count):
         g[index], h[index] = pull[patterns[index]], curvature[patterns[index]] / (2 * width)
-    return patterns[:count], g, h
+    for index in range(count, padded(count)):
+        g[index] = h[index] = 0
+    desk.job[5] = count
 
 
 @kernel
 def least_useful(
     search: Search,
+    psps: PSPs,
     curve: Curve,
     neuron: int,
-    patterns: np.ndarray,
-    g: np.ndarray,
-    h: np.ndarray,
+    scoring: Scoring,
     rng: np.random.Generator,
-) -> tuple[int, int, np.ndarray]:
-    """Of the contacts on a few random branches, the one that is missed least, and its branch's drive without it."""
-    m, k = search.wiring.shape[1:]
-    psp, n = search.psp[neuron], len(g)
-    own, drive, rest = np.zeros((k, n), np.float32), np.zeros(n, np.float32), np.zeros(n, np.float32)
-    best, chosen, all_h = -np.inf, (0, 0), h.sum() + 1e-30
+) -> tuple[int, int]:
+    """Of the contacts on a few random branches, the one that is missed least. It fills `scoring.rest`."""
+    (m, k), (patterns, rest, g, h) = search.wiring.shape[1:], scoring
+    psp, n, sparse = search.psp[neuron], len(g), psps.one_row and len(psps.bank) < len(psps.offset)
+    own, drive = np.zeros((k, n), np.float32), np.zeros(n, np.float32)
+    rest[:] = 0
+    t_max, best, chosen, all_h = search.t_max[neuron], -np.inf, (0, 0), h.sum() + 1e-30
     for _ in range(_SAMPLED):
         branch = draw(rng, m)
         drive[:] = 0
         for slot in range(k):
             afferent, efficacy = np.uint64(search.wiring[neuron, branch, slot]), search.efficacy[neuron, branch, slot]
+            offset = psps.offset[afferent * np.uint64(len(psp)) :]
             for index in range(len(patterns)):
-                own[slot, index] = efficacy * psp[np.uint64(patterns[index]), afferent]
+                p = np.uint64(patterns[index])  # the bank is small, while a column of `psp` misses the cache
+                value = psps.bank[np.uint32(offset[p] + t_max[p])] if sparse else psp[p, afferent]
+                own[slot, index] = efficacy * value
                 drive[index] += own[slot, index]
         for slot in range(k):
             gain, shift = splat(0), splat(0)
@@ -159,45 +181,16 @@ def least_useful(
                 best, chosen = score, (branch, slot)
                 for index in range(n):
                     rest[index] = drive[index] - own[slot, index]
-    return chosen[0], chosen[1], rest
+    return chosen[0], chosen[1]
 
 
-@kernel
-def replacement_gains(
-    search: Search,
-    curve: Curve,
-    neuron: int,
-    branch: int,
-    slot: int,
-    rest: np.ndarray,
-    patterns: np.ndarray,
-    g: np.ndarray,
-    h: np.ndarray,
-) -> np.ndarray:
-    """s times the fall of the loss for each afferent on this contact, to second order and with t_max held."""
-    psp, old = search.psp[neuron], search.wiring[neuron, branch, slot]
-    efficacy, branch_gain, n = search.efficacy[neuron, branch, slot], search.gain[neuron, branch], psp.shape[1]
-    gain, shift = np.zeros(n, np.float32), np.zeros(n, np.float32)
-    for index, p in enumerate(patterns):
-        others, pull, stiffness = splat(rest[index]), splat(g[index] * branch_gain), splat(h[index] * branch_gain**2)
-        now = branch_output(curve, others + efficacy * splat(psp[p, old]))
-        for afferent in range(0, n, LANES):
-            change = branch_output(curve, others + efficacy * load(psp, p * n + afferent)) - now
-            resistance = stiffness * change
-            store(gain, afferent, load(gain, afferent) + change * (pull - resistance))
-            store(shift, afferent, load(shift, afferent) + resistance)
-    all_h = h.sum() * branch_gain**2 + 1e-30
-    for afferent in range(n):
-        gain[afferent] += shift[afferent] ** 2 / all_h  # the threshold takes up the mean change
-    return gain[: search.n_afferents]
-
-
-@kernel
+@inline
 def attempt(
     search: Search,
     psps: PSPs,
     curve: Curve,
     state: MarginState,
+    desk: Desk,
     swap: Swap,
     rival: np.ndarray,
     curvature: np.ndarray,
@@ -209,21 +202,23 @@ def attempt(
     A look at the blocks near each peak rejects most swaps cheaply. The whole traces have the last word.
     """
     neuron, branch, slot, new = swap
-    before, old, floor = search.peak[neuron].copy(), search.wiring[neuron, branch, slot], np.empty(len(rival))
+    before, old, floor = search.peak[neuron].copy(), search.wiring[neuron, branch, slot], desk.floor
     for p in range(len(rival)):
         safe = search.sign[neuron, p] * ((before[p] - search.threshold[neuron]) / width - rival[p]) > _SAFE
         floor[p] = np.inf if safe else before[p] - state.reach[neuron]
     limit = _loss(search, state, neuron, before, before, rival, curvature, width)[0] + allowance
-    foreseen = foresee(search, psps, curve, swap, floor)
-    if new == old or _loss(search, state, neuron, before, foreseen, rival, curvature, width)[0] >= limit:
+    do(search, psps, curve, desk, halves.FORESIGHT, swap)
+    if new == old or _loss(search, state, neuron, before, desk.foreseen, rival, curvature, width)[0] >= limit:
         return False
-    rewire(search, psps, curve, swap)
+    do(search, psps, curve, desk, halves.TRACES, swap)
+    search.wiring[neuron, branch, slot] = new
     loss, threshold = _loss(search, state, neuron, before, search.peak[neuron], rival, curvature, width)
     if loss < limit:
         search.threshold[neuron] = threshold
         state.reach[neuron] *= 0.999
         return True
-    rewire(search, psps, curve, (neuron, branch, slot, old))
+    do(search, psps, curve, desk, halves.TRACES, (neuron, branch, slot, old))
+    search.wiring[neuron, branch, slot] = old
     state.reach[neuron] = min(state.reach[neuron] * 1.02, 1e3)
     return False
 

@@ -26,6 +26,7 @@ class PSPs(NamedTuple):
 
     bank: np.ndarray
     span: int  # a row is zero from this many steps after its onset
+    one_row: bool  # whether each afferent has exactly one row in each pattern, so that `offset` is a plain table
     afferent_start: np.ndarray  # (afferents * patterns + 1,) indexes `offset` and `onset`
     offset: np.ndarray
     onset: np.ndarray
@@ -72,7 +73,8 @@ class PSPs(NamedTuple):
         afferent_start = np.append(0, np.cumsum(counts)).astype(np.int32)
         offset = offset.astype(np.int32)
         by_afferent = _grouped(cell, afferent_start, offset), _grouped(cell, afferent_start, onset)
-        return cls(bank, span, afferent_start, *by_afferent, pattern_start, afferent.astype(np.int32), offset)
+        by_pattern = pattern_start, afferent.astype(np.int32), offset
+        return cls(bank, span, bool((counts == 1).all()), afferent_start, *by_afferent, *by_pattern)
 
 
 def spike_amounts(patterns: SpikePatterns, dt: float, depression: Depression) -> np.ndarray:
@@ -94,6 +96,12 @@ def _depressed_in_order(
         earlier = (earlier + 1) * fading ** (steps[spike] - steps[last]) if same else 0.0
         amounts[spike], last = depressed(1.0, earlier, strength), spike
     return amounts
+
+
+@inline
+def rows_of(psps: PSPs, cell: int) -> tuple[np.uint64, np.uint64]:
+    """Where the rows of one afferent in one pattern begin and end in `offset` and `onset`."""
+    return np.uint64(psps.afferent_start[np.uint64(cell)]), np.uint64(psps.afferent_start[np.uint64(cell + 1)])
 
 
 @inline

@@ -1,7 +1,9 @@
 """The learning rules as users see them: read-only settings. Their kernels are in paper.py and margin.py."""
 
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,14 @@ from .._support.checks import number, one_of, whole_number
 from ..errors import InputError
 from . import margin, paper
 from .curve import Curve
+from .halves import Desk
 from .psps import PSPs
 from .search import Search
+from .threads import SpareCore
 
 _PAPER_SD = 5.5  # of V_max before training, in the paper's Task I
+_WORTH_SHARING = 400  # patterns, from which a second thread shortens an iteration
+_SPARE_CORE = SpareCore()
 
 
 class Rule(ABC):
@@ -158,7 +164,10 @@ class MarginRule(Rule):
         cooled: float,
     ) -> None:
         temperature = self.temperature * (1 - elapsed) * (1 - cooled)
-        margin.burst(*reduced, state, rng, *limits, float(self.width), float(temperature))
+        arguments = *reduced, state, Desk.of(reduced[0]), rng, *limits, float(self.width), float(temperature)
+        shared = len(reduced[0].label) >= _WORTH_SHARING
+        with _SPARE_CORE.running(partial(margin.burst, *arguments, True)) if shared else nullcontext():
+            margin.burst(*arguments, False)
 
 
 def as_rule(rule: object) -> Rule:

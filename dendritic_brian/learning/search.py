@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .curve import Curve, branch_output
-from .psps import PSPs, read_at
+from .psps import PSPs, read_at, rows_of
 from .simd import (
     LANES,
     Vector,
@@ -29,7 +29,7 @@ from .simd import (
 )
 
 FAR_BELOW = -1e30
-_AHEAD = 4  # patterns by which a sweep asks for memory in advance, since thousands do not fit in the cache
+_AHEAD = 12  # blocks or patterns by which a sweep asks for memory in advance, since thousands do not fit in the cache
 _SEGMENT = LANES  # blocks that are handled under one bit mask
 
 Swap = tuple[int, int, int, int]  # neuron, branch, slot, and the new afferent
@@ -123,85 +123,110 @@ def _aligned(shape: tuple[int, ...], value: float) -> np.ndarray:
 
 
 @inline
+def _extent(psps: PSPs, row: np.uint64, first_block: int) -> tuple[int, int]:
+    """The blocks of a segment at which a row begins and ends."""
+    begin, end = psps.onset[row] // LANES, (psps.onset[row] + psps.span + LANES - 1) // LANES
+    return min(max(begin - first_block, 0), _SEGMENT), min(max(end - first_block, 0), _SEGMENT)
+
+
+@inline
+def _reached(psps: PSPs, cell: int, first_block: int) -> int:
+    """As bits, the blocks of a segment in which one afferent has a PSP."""
+    reached, (row, last) = 0, rows_of(psps, cell)
+    while row < last:
+        begin, end = _extent(psps, row, first_block)
+        reached |= (1 << end) - (1 << begin)
+        row = opaque(row + np.uint64(1))
+    return reached
+
+
+@inline
 def _gather_rows(
     psps: PSPs, cell: int, efficacy: float, first_block: int, offsets: np.ndarray, efficacies: np.ndarray, count: int
-) -> tuple[int, int]:
-    """Append one afferent's rows that reach into a segment. Returns their new count, and the blocks reached as bits."""
-    reached = 0
-    at, one = np.uint64(cell), np.uint64(1)
-    row, last = np.uint64(psps.afferent_start[at]), np.uint64(psps.afferent_start[at + one])
+) -> int:
+    """Append one afferent's rows that reach into a segment. Returns their new count."""
+    row, last = rows_of(psps, cell)
     while row < last:
-        begin = min(max(psps.onset[row] // LANES - first_block, 0), _SEGMENT)
-        end = min(max((psps.onset[row] + psps.span + LANES - 1) // LANES - first_block, 0), _SEGMENT)
+        begin, end = _extent(psps, row, first_block)
         offsets[np.uint64(count)], efficacies[np.uint64(count)] = psps.offset[row], efficacy
         count += end > begin
-        reached |= (1 << end) - (1 << begin)
-        row = opaque(row + one)
-    return count, reached
+        row = opaque(row + np.uint64(1))
+    return count
 
 
 @inline
-def _sweep(
-    search: Search,
-    psps: PSPs,
-    curve: Curve,
-    swap: Swap,
-    floor: np.ndarray,
-    peak: np.ndarray,
-    keep: bool,
-) -> None:
-    """V with one contact rewired: written back if `keep`, and else only looked at where it now reaches `floor`."""
-    neuron, branch, slot, new = swap
-    V, top, bank = search.V[neuron], search.top[neuron], psps.bank
-    afferents, efficacy, gain = (
-        search.wiring[neuron, branch],
-        search.efficacy[neuron, branch],
-        search.gain[neuron, branch],
-    )
-    offsets, efficacies, old, own = search.row_offset, search.row_efficacy, afferents[slot], efficacy[slot]
-    (n_patterns, width), n_blocks = V.shape, top.shape[1]
-    for p in range(n_patterns):
-        later = min(p + _AHEAD, n_patterns - 1)
-        _fetch_blocks(V, top, later, FAR_BELOW / 2 if keep else floor[later])
-        if not keep and floor[p] > peak[p]:
-            continue
-        best = np.float32(FAR_BELOW)
+def _blocks_reaching(top: np.ndarray, floor: np.ndarray, begin: int, end: int) -> np.ndarray:
+    """The (pattern, block) pairs that reach their pattern's floor."""
+    visits, count = np.empty(((end - begin) * top.shape[1] + 1, 2), np.uint32), 0
+    for p in range(begin, end):
+        for first in range(0, top.shape[1], _SEGMENT):
+            count = _list_blocks(visits, count, p, first, at_least(load(top, p * top.shape[1] + first), floor[p]))
+    return visits[:count]
+
+
+@inline
+def _blocks_touched(psps: PSPs, old: int, new: int, n_blocks: int, begin: int, end: int) -> np.ndarray:
+    """The (pattern, block) pairs in which either afferent, given by its first cell, has a PSP."""
+    visits, count = np.empty(((end - begin) * n_blocks + 1, 2), np.uint32), 0
+    for p in range(begin, end):
         for first in range(0, n_blocks, _SEGMENT):
-            n_old, blocks = _gather_rows(psps, old * n_patterns + p, own, first, offsets, efficacies, 0)
-            n_both, more = _gather_rows(psps, new * n_patterns + p, own, first, offsets, efficacies, n_old)
-            if keep:
-                blocks = (blocks | more) & ((1 << min(width // LANES - first, _SEGMENT)) - 1)
-            else:
-                blocks = at_least(load(top, p * n_blocks + first), floor[p])
-            n_all = n_both
-            for other in range(len(afferents)):
-                if other != slot:
-                    cell = afferents[other] * n_patterns + p
-                    n_all, _ = _gather_rows(psps, cell, efficacy[other], first, offsets, efficacies, n_all)
-            while blocks:
-                block = first + lowest_bit(blocks)
-                blocks &= blocks - 1
-                t = block * LANES
-                before = _add_rows(splat(0), bank, offsets, efficacies, n_both, n_all, t)
-                after = _add_rows(before, bank, offsets, efficacies, n_old, n_both, t)
-                before = _add_rows(before, bank, offsets, efficacies, 0, n_old, t)
-                trace = load(V, p * width + t) + gain * (branch_output(curve, after) - branch_output(curve, before))
-                if keep:
-                    store(V, p * width + t, trace)
-                    top[p, np.uint64(block)] = highest(trace)
-                else:
-                    best = max(best, highest(trace))
-        if not keep:
-            peak[p] = best
+            bits = _reached(psps, old + p, first) | _reached(psps, new + p, first)
+            count = _list_blocks(visits, count, p, first, bits & ((1 << min(n_blocks - first, _SEGMENT)) - 1))
+    return visits[:count]
 
 
 @inline
-def _fetch_blocks(V: np.ndarray, top: np.ndarray, p: int, floor: float) -> None:
-    """Prefetch the blocks of a pattern's first segment that reach `floor`."""
-    blocks = at_least(load(top, p * top.shape[1]), floor)
-    while blocks:
-        prefetch(V, p * V.shape[1] + lowest_bit(blocks) * LANES)
-        blocks &= blocks - 1
+def _list_blocks(visits: np.ndarray, count: int, p: int, first: int, bits: int) -> int:
+    """Four at a time, whether or not there are so many: a loop of uneven length costs more than the spare writes."""
+    while True:
+        for _ in range(4):
+            visits[np.uint64(count), 0], visits[np.uint64(count), 1] = p, first + lowest_bit(bits)
+            count += bits != 0
+            bits &= bits - 1
+        if not bits:
+            return count
+
+
+@kernel
+def _sweep(search: Search, psps: PSPs, curve: Curve, swap: Swap, visits: np.ndarray, keep: bool) -> np.ndarray:
+    """The highest V in each of these blocks with one contact rewired. If `keep`, that V is written back."""
+    neuron, branch, slot, new = swap
+    V, bank, gain = search.V[neuron], psps.bank, search.gain[neuron, branch]
+    (n_patterns, width), own, k = V.shape, search.efficacy[neuron, branch, slot], search.wiring.shape[2]
+    cells, efficacy = np.empty(k, np.int64), np.empty(k, np.float32)  # the other contacts, and then this one
+    for index in range(k):
+        source = index + (index >= slot) if index < k - 1 else slot
+        cells[index] = search.wiring[neuron, branch, source] * n_patterns
+        efficacy[index] = search.efficacy[neuron, branch, source]
+    old, new, tops = cells[k - 1], new * n_patterns, np.empty(len(visits), np.float32)
+    offsets, efficacies, gathered, n_old, n_both, n_all = search.row_offset, search.row_efficacy, -1, 0, 0, 0
+    for visit in range(len(visits)):
+        later = np.uint64(min(visit + _AHEAD, len(visits) - 1))
+        prefetch(V, np.int64(visits[later, 0]) * width + np.int64(visits[later, 1]) * LANES)
+        p, t = np.int64(visits[visit, 0]), np.int64(visits[visit, 1]) * LANES
+        if psps.one_row:
+            rest, other = splat(0), 0
+            while other < k - 1:
+                at = np.uint64(other)
+                rest = rest + efficacy[at] * load(bank, psps.offset[np.uint64(cells[at] + p)] + t)
+                other = opaque(other + 1)
+            after = rest + own * load(bank, psps.offset[np.uint64(new + p)] + t)
+            before = rest + own * load(bank, psps.offset[np.uint64(old + p)] + t)
+        else:
+            first = t // LANES // _SEGMENT * _SEGMENT
+            if gathered != p * width + first:
+                gathered, n_old = p * width + first, _gather_rows(psps, old + p, own, first, offsets, efficacies, 0)
+                n_all = n_both = _gather_rows(psps, new + p, own, first, offsets, efficacies, n_old)
+                for other in range(k - 1):
+                    n_all = _gather_rows(psps, cells[other] + p, efficacy[other], first, offsets, efficacies, n_all)
+            rest = _add_rows(splat(0), bank, offsets, efficacies, n_both, n_all, t)
+            after = _add_rows(rest, bank, offsets, efficacies, n_old, n_both, t)
+            before = _add_rows(rest, bank, offsets, efficacies, 0, n_old, t)
+        trace = load(V, p * width + t) + gain * (branch_output(curve, after) - branch_output(curve, before))
+        tops[visit] = highest(trace)
+        if keep:
+            store(V, p * width + t, trace)
+    return tops
 
 
 @inline
@@ -215,11 +240,12 @@ def _add_rows(
     return drive
 
 
-@kernel
-def _find_peaks(V: np.ndarray, top: np.ndarray, peak: np.ndarray, t_max: np.ndarray) -> None:
-    for p in range(len(V)):
-        if p + 4 * _AHEAD < len(V):
-            prefetch(V, (p + 4 * _AHEAD) * V.shape[1] + t_max[p + 4 * _AHEAD] // LANES * LANES)  # it seldom moves
+@inline
+def _find_peaks(search: Search, neuron: int, begin: int, end: int) -> None:
+    V, top, peak, t_max = search.V[neuron], search.top[neuron], search.peak[neuron], search.t_max[neuron]
+    for p in range(begin, end):
+        if p + _AHEAD < end:
+            prefetch(V, (p + _AHEAD) * V.shape[1] + t_max[p + _AHEAD] // LANES * LANES)  # it seldom moves
         best, block = np.float32(FAR_BELOW), 0
         for first in range(0, top.shape[1], _SEGMENT):
             tops = load(top, p * top.shape[1] + first)
@@ -232,18 +258,38 @@ def _find_peaks(V: np.ndarray, top: np.ndarray, peak: np.ndarray, t_max: np.ndar
 @kernel
 def rewire(search: Search, psps: PSPs, curve: Curve, swap: Swap) -> None:
     """Give a contact its new afferent, and bring V up to date."""
+    update_traces(search, psps, curve, swap, 0, len(search.label))
+    search.wiring[swap[0], swap[1], swap[2]] = swap[3]
+
+
+@inline
+def update_traces(search: Search, psps: PSPs, curve: Curve, swap: Swap, begin: int, end: int) -> None:
+    """Give a stretch of the patterns the V that they have after a swap. The wiring is left as it is."""
     neuron, branch, slot, new = swap
-    _sweep(search, psps, curve, swap, search.peak[neuron], search.peak[neuron], True)
-    _find_peaks(search.V[neuron], search.top[neuron], search.peak[neuron], search.t_max[neuron])
-    search.wiring[neuron, branch, slot] = new
+    old, (n_patterns, width) = search.wiring[neuron, branch, slot], search.V.shape[1:]
+    visits = _blocks_touched(psps, old * n_patterns, new * n_patterns, width // LANES, begin, end)
+    tops, top = _sweep(search, psps, curve, swap, visits, True), search.top[neuron]
+    for visit in range(len(tops)):
+        top[visits[visit, 0], visits[visit, 1]] = tops[visit]
+    _find_peaks(search, neuron, begin, end)
 
 
 @kernel
-def foresee(search: Search, psps: PSPs, curve: Curve, swap: Swap, floor: np.ndarray) -> np.ndarray:
-    """V_max after a swap, judged by the blocks that now reach `floor`. A floor above V_max skips the pattern."""
-    peak = search.peak[swap[0]].copy()
-    _sweep(search, psps, curve, swap, floor, peak, False)
-    return peak
+def foresee(
+    search: Search, psps: PSPs, curve: Curve, swap: Swap, floor: np.ndarray, peak: np.ndarray, begin: int, end: int
+) -> None:
+    """Fill a stretch of `peak` with V_max after a swap, judged by the blocks that now reach `floor`.
+
+    A floor above V_max skips the pattern.
+    """
+    visits = _blocks_reaching(search.top[swap[0]], floor, begin, end)
+    tops = _sweep(search, psps, curve, swap, visits, False)
+    for p in range(begin, end):
+        peak[p] = search.peak[swap[0], p]
+    for visit in range(len(tops)):
+        peak[visits[visit, 0]] = FAR_BELOW
+    for visit in range(len(tops)):
+        peak[visits[visit, 0]] = max(peak[visits[visit, 0]], tops[visit])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -47,3 +48,26 @@ def side_by_side(n_threads: int) -> Iterator[Map]:
         yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class SpareCore:
+    """A second thread for work that only pays while both threads really run. On a busy machine it rests ever longer."""
+
+    def __init__(self) -> None:
+        self._rest, self._until = 0.0, 0.0
+
+    @contextmanager
+    def running(self, work: Callable[[], object]) -> Iterator[None]:
+        """Do `work` during the block, or not at all."""
+        start, used = time.monotonic(), time.process_time()
+        if start < self._until or allowed_cores() < 2:
+            yield
+            return
+        with ThreadPoolExecutor(1) as pool:
+            done = pool.submit(work)
+            yield
+            done.result()
+        end = time.monotonic()
+        both_ran = time.process_time() - used > 1.4 * (end - start)
+        self._rest = 0.0 if both_ran else min(2 * self._rest + 0.005, 2.0)
+        self._until = end + self._rest

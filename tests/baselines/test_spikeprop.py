@@ -60,8 +60,8 @@ def test_a_step_equals_the_plain_rule():
 def test_the_gradient_equals_finite_differences_in_continuous_time(layer, monkeypatch):
     """The kernels' source runs uncompiled here, at a step of 0.002 ms, so that the grid hardly matters."""
     for name, value in list(vars(kernels).items()):
-        if hasattr(value, "py_func"):
-            monkeypatch.setattr(kernels, name, value.py_func)
+        if hasattr(value, "__wrapped__"):
+            monkeypatch.setattr(kernels, name, value.__wrapped__)
     for module in kernels, spikeprop:
         monkeypatch.setattr(module, "STEPS_PER_DELAY", 500)
     before, after, inputs, target = one_step(1.0)

@@ -1,13 +1,17 @@
 """Each fast kernel against plain NumPy."""
 
+import threading
+
 import numpy as np
 import pytest
+from brian2 import ms
 from closed_form import kernel, poisson_patterns, psps, voltage
 from scipy.special import expit, logsumexp
 
 import dendritic_brian as db
-from dendritic_brian.learning import margin, paper
+from dendritic_brian.learning import gains, margin, paper
 from dendritic_brian.learning.curve import N_POINTS, Curve
+from dendritic_brian.learning.halves import Desk
 from dendritic_brian.learning.psps import PSPs
 from dendritic_brian.learning.search import Search, foresee, judge, rewire, update_psps
 from dendritic_brian.learning.thresholds import best_split, mode, random_patterns_like
@@ -19,6 +23,7 @@ CASES = {
     "busy": (3, 150, 3, True),
     "long": (1, 1500, 1, True),
     "table": (1, 90, 3, False),
+    "one spike each": (None, 150, 1, True),
 }
 
 
@@ -26,7 +31,9 @@ class Case:
     def __init__(self, spikes, duration, n_neurons, parabola):
         self.rng = rng = np.random.default_rng(duration)
         self.n_steps = duration + 8
-        patterns = poisson_patterns(0, 40, 37, spikes, duration)
+        patterns = (
+            poisson_patterns(0, 40, 37, spikes, duration) if spikes else db.random_latency(40, 37, duration * ms)[0]
+        )
         self.psp = psps(patterns, self.n_steps)
         self.gain, self.efficacy = rng.normal(0.7, 0.6, (n_neurons, 7)), rng.uniform(0.6, 1.2, (n_neurons, 7, 4))
         fast = PSPs.of(patterns, 0.001, kernel(np.arange(self.n_steps) * 0.001), self.n_steps)
@@ -73,9 +80,12 @@ def test_foresight_is_exact_with_a_low_floor_and_changes_nothing(case):
     for _ in range(5):
         swap, wiring = case.random_swap(), case.search.wiring.copy()
         wiring[swap[:3]] = swap[3]
-        foreseen = foresee(*case.reduced, swap, np.full(40, -1e6))
+        foreseen = np.zeros(40)
+        for stretch in (0, 13), (13, 40):
+            foresee(*case.reduced, swap, np.full(40, -1e6), foreseen, *stretch)
         np.testing.assert_allclose(foreseen, case.V(wiring)[:, swap[0]].max(axis=1), atol=case.tolerance)
-        np.testing.assert_array_equal(foresee(*case.reduced, swap, np.full(40, np.inf)), case.search.peak[swap[0]])
+        foresee(*case.reduced, swap, np.full(40, np.inf), foreseen, 0, 40)
+        np.testing.assert_array_equal(foreseen, case.search.peak[swap[0]])
     np.testing.assert_array_equal(case.search.V, before)
 
 
@@ -107,9 +117,32 @@ def test_replacement_gains_are_the_second_order_fall_of_the_loss(case):
     after = np.minimum((rest[:, None] + efficacy * case.at_peak) ** 2, X_SAT)
     change = case.gain[0, 3] * (after - np.minimum(drive**2, X_SAT)[:, None])
     expected = g @ change - h @ change**2 + (h @ change) ** 2 / h.sum()
-    rest, g, h = (array.astype(np.float32) for array in (rest, g, h))
-    found = margin.replacement_gains(case.search, case.curve, 0, 3, 1, rest, np.arange(40), g, h)
-    np.testing.assert_allclose(found, expected, atol=5 * case.tolerance)
+    scoring = gains.Scoring(np.arange(40), *(array.astype(np.float32) for array in (rest, g, h)))
+    for form in [gains.replacement_gains, gains.square_law_gains][: 1 + case.curve.is_square]:
+        found = np.zeros(64, np.float32)
+        for stretch in (0, 32), (32, 64):
+            form(case.search, case.curve, (0, 3, 1, 0), scoring, found, *stretch)
+        np.testing.assert_allclose(found[:37], expected, atol=5 * case.tolerance)
+
+
+def test_a_second_thread_changes_nothing():
+    def after(assisted):
+        case = Case(*CASES["busy"])
+        state = db.MarginRule().start(case.search)
+        for stop in range(20, 400, 20):
+            arguments = *case.reduced, state, Desk.of(case.search), case.rng, stop, 10**9, 2.0, 0.1
+            assistant = threading.Thread(target=margin.burst, args=(*arguments, True))
+            if assisted:
+                assistant.start()
+            margin.burst(*arguments, False)
+            if assisted:
+                assistant.join()
+        return case.search
+
+    alone, assisted = after(False), after(True)
+    assert alone.tally[0]["swaps"] > 20
+    for name in "wiring", "V", "threshold":
+        np.testing.assert_array_equal(getattr(alone, name), getattr(assisted, name))
 
 
 def test_the_joint_loss_is_the_softmax_loss_and_falls_when_cold():
@@ -131,7 +164,7 @@ def test_the_joint_loss_is_the_softmax_loss_and_falls_when_cold():
         margin.settle_threshold(search, state, 1, rival, width)[1], search.balance * q * (1 - q), atol=1e-5
     )
     before = softmax_loss()
-    margin.burst(*case.reduced, state, case.rng, 100, 10**9, width, 0.0)
+    margin.burst(*case.reduced, state, Desk.of(search), case.rng, 100, 10**9, width, 0.0, False)
     assert softmax_loss() < 0.5 * before
     judge(search)
     assert search.wrong.tolist() == (scores().argmax(axis=0) != search.label).tolist()

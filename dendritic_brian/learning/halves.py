@@ -1,0 +1,81 @@
+"""The margin rule's heavy steps, each in two halves that two threads can share. The result is the same with one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import relay
+from .curve import Curve
+from .gains import Scoring, replacement_gains, square_law_gains
+from .psps import PSPs
+from .search import Search, Swap, foresee, update_psps, update_traces
+from .simd import LANES, inline, kernel, padded
+
+PSPS, QUICK_GAINS, GAINS, FORESIGHT, TRACES = range(5)
+
+
+class Desk(NamedTuple):
+    """What both threads read and write."""
+
+    baton: np.ndarray
+    job: np.ndarray  # its kind, its swap, and the number of `patterns`
+    patterns: np.ndarray
+    rest: np.ndarray
+    g: np.ndarray
+    h: np.ndarray
+    gains: np.ndarray
+    floor: np.ndarray
+    foreseen: np.ndarray
+
+    @classmethod
+    def of(cls, search: Search) -> Desk:
+        n = len(search.label)
+        floats = (np.zeros(size, np.float32) for size in (*[padded(n)] * 3, search.psp.shape[2]))
+        return cls(relay.new_baton(), np.zeros(6, np.int64), np.zeros(n, np.int64), *floats, *np.zeros((2, n)))
+
+
+@inline
+def scoring(desk: Desk) -> Scoring:
+    count = desk.job[5]
+    return Scoring(desk.patterns[:count], desk.rest[: padded(count)], desk.g[: padded(count)], desk.h[: padded(count)])
+
+
+@inline
+def do(search: Search, psps: PSPs, curve: Curve, desk: Desk, kind: int, swap: Swap) -> None:
+    """One job, as the leader."""
+    desk.job[0], (desk.job[1], desk.job[2], desk.job[3], desk.job[4]) = kind, swap
+    relay.post(desk.baton)
+    for half in range(2):
+        if half == 0 or relay.is_left_over(desk.baton):
+            _half(search, psps, curve, desk, half)
+
+
+@inline
+def assist(search: Search, psps: PSPs, curve: Curve, desk: Desk) -> None:
+    while relay.take(desk.baton):
+        _half(search, psps, curve, desk, 1)
+        relay.hand_back(desk.baton)
+
+
+@kernel
+def _half(search: Search, psps: PSPs, curve: Curve, desk: Desk, half: int) -> None:
+    kind, swap, scored = desk.job[0], (desk.job[1], desk.job[2], desk.job[3], desk.job[4]), scoring(desk)
+    if kind == PSPS:
+        begin, end = _stretch(len(scored.patterns), half, 1)
+        update_psps(search, psps, swap[0], scored.patterns[begin:end])
+    elif kind == QUICK_GAINS:
+        square_law_gains(search, curve, swap, scored, desk.gains, *_stretch(len(desk.gains), half, LANES))
+    elif kind == GAINS:
+        replacement_gains(search, curve, swap, scored, desk.gains, *_stretch(len(desk.gains), half, LANES))
+    elif kind == FORESIGHT:
+        foresee(search, psps, curve, swap, desk.floor, desk.foreseen, *_stretch(len(desk.floor), half, 1))
+    else:
+        update_traces(search, psps, curve, swap, *_stretch(len(desk.floor), half, 1))
+
+
+@inline
+def _stretch(size: int, half: int, grain: int) -> tuple[int, int]:
+    middle = min((size // grain + 1) // 2 * grain, size)
+    return (middle, size) if half else (0, middle)
