@@ -50,10 +50,12 @@ def plot_learning_curve(neuron: Any, ax: Axes | None = None) -> Axes:
     history, ax = neuron.history_, ax or _new_axes()
     iteration, accuracy, brian = history["iteration"], 100 * history["accuracy"], history["from_brian"]
     if not brian.all():
-        ax.plot(iteration[~brian], accuracy[~brian], linewidth=1, label="reduced model")
+        style = "-" if np.count_nonzero(~brian) > 1 else "o"
+        ax.plot(iteration[~brian], accuracy[~brian], style, linewidth=1, label="reduced model")
     if brian.any():
         ax.plot(iteration[brian], accuracy[brian], "o", color="black", markersize=4, label="Brian2 run")
     ax.set(xlabel="Iteration", ylabel="Training accuracy (%)")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
     return ax
@@ -63,7 +65,8 @@ def plot_trial(neuron: Any, pattern: SpikePatterns, axes: Sequence[Axes] | None 
     """The raster of one pattern, such as ``patterns[3]``, over the V(t) that Brian2 gives for it.
 
     With more than two classes, V is shown less each neuron's threshold, and the winner stands out. Under the mean
-    readout the trace is the integrator, whose last value is the score.
+    readout the trace is the integrator, whose last value is the score. A soma that fires by its own threshold has its
+    plain V, and the number of its spikes.
     """
     if not isinstance(pattern, SpikePatterns) or len(pattern) != 1:
         raise InputError(f"plot_trial shows one pattern, such as patterns[0]; got {pattern!r}.")
@@ -72,21 +75,8 @@ def plot_trial(neuron: Any, pattern: SpikePatterns, axes: Sequence[Axes] | None 
     _, afferent, time = pattern.to_events()
     raster.plot(time / ms, afferent, ".", color="black", markersize=2)
     _label_afferents(raster, pattern.n_afferents, pattern.afferent_names)
-    size, unit = _display_unit(result.V)
-    t, V, threshold = result.t / ms, np.asarray(result.V[0]) / size, np.asarray(neuron.threshold_) / size
-    name, adds_up = "V", neuron.circuit().readout.window is not None
-    if adds_up:
-        name, V = "Integrated V", V.cumsum(axis=1) / len(t)
-    if len(V) == 1:
-        trace.plot(t, V[0], linewidth=1)
-        trace.axhline(threshold[0], color="black", linestyle="--", linewidth=1, label="threshold")
-        trace.set_ylabel(f"{name} ({unit})")
-    else:
-        lead = V - threshold[:, None]
-        winner = (lead[:, -1] if adds_up else lead.max(axis=1)).argmax()
-        trace.plot(t, lead.T, color="0.75", linewidth=0.6)
-        trace.plot(t, lead[winner], linewidth=1.2, label=f"class {neuron.classes_[winner]}")
-        trace.set_ylabel(f"{name} less threshold ({unit})")
+    (_draw_firing if neuron.model_.fires else _draw_scores)(trace, neuron, result, pattern)
+    t = result.t / ms
     trace.legend(fontsize="small", loc="lower center").get_texts()[0].set_parse_math(False)
     trace.set(xlabel="Time (ms)", xlim=(0, t[-1]))
     raster.set_xlim(0, t[-1])
@@ -179,6 +169,36 @@ def plot_time_course(time_course: Any, chance: float | None = None, ax: Axes | N
     ax.set(xlim=(0, time.max() or 1), ylim=(0, 100))
     ax.legend(fontsize="small")
     return ax
+
+
+def _draw_scores(ax: Axes, neuron: Any, result: Any, _: SpikePatterns) -> None:
+    size, unit = _display_unit(result.V)
+    t, V, threshold = result.t / ms, np.asarray(result.V[0]) / size, np.asarray(neuron.threshold_) / size
+    name, adds_up = "V", neuron.circuit().readout.window is not None
+    if adds_up:
+        name, V = "Integrated V", V.cumsum(axis=1) / len(t)
+    if len(V) == 1:
+        ax.plot(t, V[0], linewidth=1)
+        ax.axhline(threshold[0], color="black", linestyle="--", linewidth=1, label="threshold")
+        ax.set_ylabel(f"{name} ({unit})")
+    else:
+        lead = V - threshold[:, None]
+        winner = (lead[:, -1] if adds_up else lead.max(axis=1)).argmax()
+        ax.plot(t, lead.T, color="0.75", linewidth=0.6)
+        ax.plot(t, lead[winner], linewidth=1.2, label=f"class {neuron.classes_[winner]}")
+        ax.set_ylabel(f"{name} less threshold ({unit})")
+
+
+def _draw_firing(ax: Axes, neuron: Any, result: Any, pattern: SpikePatterns) -> None:
+    """Such a soma's V is reset, so the traces do not show which neuron wins."""
+    size, unit = _display_unit(result.V)
+    t, V, answer = result.t / ms, np.asarray(result.V[0]) / size, neuron.predict(pattern)[0]
+    winner = neuron.classes_.tolist().index(answer) if len(V) > 1 else 0
+    if len(V) > 1:
+        ax.plot(t, V.T, color="0.75", linewidth=0.6)
+    count = result.spike_count[0, winner]
+    ax.plot(t, V[winner], linewidth=1.2, label=f"{count} spike{'s' * int(count != 1)}: class {answer}")
+    ax.set_ylabel(f"V ({unit})")
 
 
 def _check_fitted(neuron: Any) -> None:

@@ -30,6 +30,20 @@ def test_a_trial_shows_its_spikes_over_brian2s_v(neuron):
     np.testing.assert_array_equal(trace.lines[0].get_ydata(), neuron.simulate(PATTERNS[3]).V[0, 0])
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("n_classes", "readout"), [(2, "mean"), (3, "peak")])
+def test_a_soma_that_fires_shows_its_plain_v_and_its_answer(n_classes, readout):
+    patterns, labels = noisy_templates(n_classes, 4)
+    lif = db.DendriticClassifier("lif", n_branches=4, max_iter=20, max_runs=4, readout=readout).fit(patterns, labels)
+    shown = db.plot_trial(lif, patterns[-1])[1].lines[-1]
+    result, answer = lif.simulate(patterns[-1]), lif.predict(patterns[-1])[0]
+    winner = answer * (n_classes > 2)
+    np.testing.assert_allclose(shown.get_ydata(), result.V[0, winner] / mV)
+    assert shown.get_label().startswith(f"{result.spike_count[0, winner]} spike")
+    assert shown.get_label().endswith(f"class {answer}")
+
+
 def test_the_wiring_shows_every_contact(neuron):
     shown = {tuple(dot) for dots in db.plot_wiring(neuron).collections for dot in dots.get_offsets().tolist()}
     assert shown == {(branch, afferent) for branch, row in enumerate(neuron.wiring_[0]) for afferent in row}

@@ -44,7 +44,8 @@ def check_outputs(outputs: list[Path | None], inputs: list[Any]) -> None:
 
 
 def input_files(data: tuple[Path, ...], options: dict[str, Any]) -> list[Any]:
-    return [*data, *(options.get(name) for name in ("model", "labels", "onsets"))]
+    model = options.get("model")  # or the name of a built-in one
+    return [*data, options.get("labels"), options.get("onsets"), model if model and Path(model).is_file() else None]
 
 
 def check_replaceable(path: Path | None, kind: str) -> None:

@@ -104,6 +104,8 @@ def neuron_figures(neuron: Any) -> dict[str, Any]:
     """What a comparison model does not have is None."""
     circuit = neuron.circuit()
     own = ("train_accuracy", "n_runs", "reduction", "interrupted", "calibration", "input_gain", "fires_for")
+    coupling = getattr(neuron, "coupling_", None) if neuron.model_.fires else None
+    window = getattr(neuron, "readout_window_", None)
     fitted = {name: getattr(neuron, f"{name}_", None) for name in own}
     return {
         "classifier": type(neuron).__name__,
@@ -117,6 +119,8 @@ def neuron_figures(neuron: Any) -> dict[str, Any]:
         "neurons": circuit.n_neurons,
         "branches": circuit.n_branches,
         "synapses": len(circuit.weight),
+        "coupling": None if coupling is None else coupling.tolist(),
+        "readout_window_ms": None if window is None else float(window) * 1e3,
         "stored_bits": neuron.stored_bits_,
         "iterations": neuron.n_iter_,
         "brian_runs": fitted.pop("n_runs"),
@@ -126,7 +130,8 @@ def neuron_figures(neuron: Any) -> dict[str, Any]:
 
 def neuron_facts(figures: Mapping[str, Any]) -> Facts:
     data = "{afferents} afferents and trials of {duration_ms:g} ms, in steps of {dt_ms:g} ms"
-    size = "{neurons} neuron(s) of {branches} branch(es), {synapses} synapses in all, {stored_bits:.0f} stored bits"
+    neurons, branches, window = figures["neurons"], figures["branches"], figures["readout_window_ms"]
+    size = f"{neurons} neuron{'s' * (neurons > 1)} of {branches} branch{'es' * (branches > 1)}"
     accuracy, held_out, reduction = figures["train_accuracy"], figures["calibration"], figures["reduction"]
     facts = {
         "Classifier": figures["classifier"],
@@ -136,7 +141,10 @@ def neuron_facts(figures: Mapping[str, Any]) -> Facts:
         "Classes": _listed(figures["classes"], 40),
         "Fires for": figures["fires_for"],
         "Trained on": data.format(**figures),
-        "Size": size.format(**figures),
+        "Size": f"{size}, {figures['synapses']} synapses in all, {figures['stored_bits']:.0f} stored bits",
+        "Readout window": window and f"{window:g} ms",
+        "Coupling": figures["coupling"]
+        and ", ".join(f"{factor:.3g}" for factor in figures["coupling"]) + ", learnt in place of a threshold",
         "Fit": f"{figures['iterations']} iterations"
         + f", {figures['brian_runs']} Brian2 runs" * bool(figures["brian_runs"])
         + ", interrupted" * bool(figures["interrupted"]),
@@ -160,6 +168,9 @@ def typed(value: Any) -> str:
     """A setting on one line, as one would type it."""
     if isinstance(value, Quantity) and value.ndim == 0 and have_same_dimensions(value, second):
         return f"{float(value) * 1e3:g}ms"
+    if isinstance(value, Quantity) and value.ndim == 0 and not value.is_dimensionless:
+        unit = value.get_best_unit()
+        return f"{float(value / unit):g}{unit!s}" if str(unit).isalpha() else str(value)
     if isinstance(value, Mapping):
         return f"({assignments({name: typed(part) for name, part in value.items()})})"
     if hasattr(value, "description"):

@@ -174,6 +174,16 @@ def test_inspect_shows_a_neuron_of_any_kind_without_simulating(trained, monkeypa
 
 
 @pytest.mark.slow
+def test_a_soma_that_fires_has_a_report_and_shows_its_coupling_without_simulating(monkeypatch):
+    flags = "--model lif --branches 4 --max-iter 0 --test-fraction 0.9"
+    assert run(f"train trials.csv -o lif.npz {flags} --report lif").exit_code == 0
+    assert "in place of a threshold" in Path("lif/index.html").read_text(encoding="utf-8")
+    monkeypatch.delattr("brian2.Network.run")
+    figures = json.loads(run("inspect lif.npz --json").stdout)
+    assert figures["coupling"] == db.load("lif.npz").coupling_.tolist() and figures["parameters"]["V_spike"] == "-50mV"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["inspect trials.csv", "predict neuron.npz trials.csv --scores"])
 def test_looking_and_answering_import_no_means_of_training(command, trained):
     script = f"import sys; from dendritic_brian.cli import main; main({command.split()}, standalone_mode=False); "
