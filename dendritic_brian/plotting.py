@@ -167,7 +167,7 @@ def plot_time_course(time_course: Any, chance: float | None = None, ax: Axes | N
         ax.axhline(100 * chance, color="black", linestyle="--", linewidth=1, label="chance")
     ax.set(xlabel="Spikes used: from the trial's start until (ms)", ylabel="Held-out accuracy (%)")
     ax.set(xlim=(0, time.max() or 1), ylim=(0, 100))
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
     return ax
 
 

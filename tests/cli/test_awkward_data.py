@@ -1,5 +1,7 @@
-"""Small files that could give a wrong answer without a word."""
+"""Small files that could give a wrong answer without a word, and a machine that could give a traceback."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -57,3 +59,20 @@ def test_training_is_never_under_a_constant_answer_without_a_warning():
     db.write_spikes("together.csv", patterns, labels)
     result = run("train together.csv -o together.npz --max-iter 200")
     assert db.load("together.npz").score(patterns, labels) > 0.5 or "commonest class" in result.stderr
+
+
+@pytest.mark.slow
+def test_kernels_work_where_no_cache_can_be_written():
+    """Permissions do not stop root, so numba is made to find every folder read-only."""
+    script = """
+from numba.core import caching
+def refuse(_):
+    raise PermissionError
+(getattr(caching, "_CacheLocator", None) or caching.CacheLocator).ensure_cache_path = refuse
+import dendritic_brian as db
+from dendritic_brian.learning import mean_search, simd
+db.DendriticClassifier(), db.TempotronClassifier()
+assert simd.kernel(lambda x: x + 1)(1) == 2
+"""
+    Path("script.py").write_text(script)
+    subprocess.run([sys.executable, "script.py"], check=True)

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ def neuron(**settings):
 def quick(monkeypatch):
     """`evaluate` with a quick decoder, and without the linear ones, which would then take nearly all the time."""
     monkeypatch.setattr(fits, "linear_answers", lambda train, labels, test: (*np.zeros((2, len(test)), int), 1))
+    monkeypatch.setattr(fits, "on_cores", nullcontext)
     return lambda *data, **options: db.evaluate(NearestMean(), *data, n_jobs=1, **options)
 
 
