@@ -180,7 +180,8 @@ def test_tuning_is_suggested_only_for_data_unlike_the_papers():
 
 def test_models_lists_them_and_prints_one_that_loads():
     names = [line.split()[0] for line in run("models").stdout.splitlines()]
-    assert set(names) == {"square_law", "linear", "sigmoid", "nmda", "dendritic_spike", "dpi_circuit"}
+    firing = {"lif", "adex", "hodgkin_huxley"}
+    assert set(names) == {"square_law", "linear", "sigmoid", "nmda", "dendritic_spike", "dpi_circuit", *firing}
     assert db.Model(run("models nmda").stdout).text == db.Model.from_file("nmda").text
 
 
