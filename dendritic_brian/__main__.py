@@ -1,3 +1,3 @@
-from .cli.group import main
+from .cli.process import run
 
-main(prog_name="dendritic-brian")
+run()

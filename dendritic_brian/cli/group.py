@@ -52,6 +52,8 @@ class _Commands(click.Group):
         work: Any = command.callback
 
         def with_plain_warnings(**options: Any) -> None:
+            if callable(prepare := click.get_current_context().obj):
+                prepare()
             import_module("brian2")  # first, because it installs a warning handler of its own
             warnings.showwarning = _show_warning
             work(**options)

@@ -7,8 +7,7 @@ from typing import IO, Any
 
 import h5py
 import numpy as np
-import scipy.io.matlab
-import scipy.sparse
+import scipy  # its parts load on first use, which spares a reader of tables the wait
 
 from ._stored import UNREADABLE, Stored, cell_array
 

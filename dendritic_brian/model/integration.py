@@ -66,6 +66,8 @@ def _value(entry: Any, parameters: Mapping[str, Any]) -> float:
 
 def closed_form(equations: Equations, variables: Mapping[str, Any], method_options: Any = None) -> str:
     """Brian2's "exact". It gives SymPy the variables' names as text, in which E is 2.718 and beta a function."""
+    if (code := _plain_decays(equations, variables)) is not None:
+        return code
     names = [name for name in equations.diff_eq_names if hasattr(sympy, name) or hasattr(builtins, name)]
     aliases = {name: f"{name}_as_a_variable" for name in names}
     if aliases:
@@ -79,6 +81,18 @@ def closed_form(equations: Equations, variables: Mapping[str, Any], method_optio
         variables = {aliases.get(name, name): variable for name, variable in variables.items()}
     code = StateUpdateMethod.stateupdaters["exact"](equations, variables, method_options)
     return str(word_substitute(code, {alias: name for name, alias in aliases.items()}))
+
+
+def _plain_decays(equations: Equations, variables: Mapping[str, Any]) -> str | None:
+    """What Brian2 finds where each variable only decays by itself, without the second that SymPy needs for it."""
+    names, A, b = get_linear_system(equations, variables)
+    rates = A.diagonal()
+    fixed = all(getattr(variables.get(symbol.name), "constant", False) for symbol in A.free_symbols)
+    if not (names and fixed and A.is_diagonal() and all(rates) and not any(b)):
+        return None
+    dt = sympy.Symbol("dt", real=True, positive=True)
+    steps = [f"_{name} = {name}*{sympy_to_str(sympy.exp(rate * dt))}" for name, rate in zip(names, rates, strict=True)]
+    return "\n".join([*steps, *(f"{name} = _{name}" for name in names)])
 
 
 def series(equations: Equations, variables: Mapping[str, Any], method_options: Any = None) -> str:
