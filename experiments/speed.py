@@ -1,4 +1,4 @@
-"""What simulation and training cost on Task I, in wall time and as ratios to R. Run it on an idle machine.
+"""What simulation, training and whole commands cost, as ratios from one run. Run it on an idle machine.
 
 R is one batched Brian2 C++ standalone run of all the patterns, already compiled. Everything else is warm too.
 """
@@ -11,24 +11,29 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from importlib.util import find_spec
 
+import _waits
 import brian2
 import numpy as np
-import pandas as pd
+from _recordings import digits
 from sklearn.base import clone
 from tqdm import tqdm
 
 import dendritic_brian as db
-from dendritic_brian.sweeps import experiment, grid, plot_means
+from dendritic_brian.sweeps import experiment, grid
 
 # A process of its own for each size, so that its peak memory is that fit's.
 ONE_FIT = """
 import json, pathlib, re, resource, sys, time
 from brian2 import ms
 import dendritic_brian as db
-n_patterns, n_afferents, duration, iterations = map(int, sys.argv[1:])
+n_patterns, n_afferents, duration, n_classes, n_delays, iterations = map(int, sys.argv[2:])
 task = db.random_latency(n_patterns, n_afferents, duration * ms)
 neuron = db.DendriticClassifier(n_branches=100, rule=db.MarginRule(polish=iterations), progress=False)
+if sys.argv[1] == "mean":
+    task = task[0], [trial % n_classes for trial in range(n_patterns)]
+    neuron.set_params(readout="mean", max_delay=400 * ms, n_delays=n_delays, dt=10 * ms, n_branches=40)
 neuron.set_params(max_iter=1).fit(*task)
 start = time.perf_counter()
 neuron.set_params(max_iter=iterations).fit(*task)
@@ -37,7 +42,10 @@ seconds, status = time.perf_counter() - start, pathlib.Path("/proc/self/status")
 own = status.exists() and 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1])
 print(json.dumps({"seconds": seconds, "peak_GB": (own or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e9}))
 """
-SIZES = {"patterns": [1000, 3000, 10_000], "afferents": [500, 1500, 5000], "duration (ms)": [400, 1200, 4000]}
+# The usual sizes, and those that are also tried ten times as large.
+PEAK = {"patterns": 1000, "afferents": 500, "duration (ms)": 400, "classes": 2, "delays": 1}
+MEAN = PEAK | {"afferents": 100, "classes": 4, "delays": 4}
+GROWN = {"peak": ["patterns", "afferents", "duration (ms)"], "mean": ["patterns", "classes", "delays"]}
 
 
 def warm(work, repeat=3):
@@ -123,41 +131,64 @@ def costs(seed, n_patterns, quick):
         yield {"least_training_accuracy": None} | row | {"in_R": row["seconds"] / R, "per_R": R / row["seconds"]}
 
 
-def growth(seed, sizes, iterations):
-    smallest, measured = {name: levels[0] for name, levels in sizes.items()}, {}
-    for name, size in tqdm([(key, each) for key in sizes for each in sizes[key]], desc="growth", leave=False):
-        if (case := tuple((smallest | {name: size}).values())) not in measured:
-            command = [sys.executable, "-c", ONE_FIT, *map(str, [*case, iterations])]
-            measured[case] = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-        ratio = measured[case]["seconds"] / measured[tuple(smallest.values())]["seconds"]
-        yield {"grown": name, "size": size, "size_ratio": size / smallest[name], "time_ratio": ratio, **measured[case]}
+def growth(seed, readout, quick):
+    def measured(sizes):
+        command = [sys.executable, "-c", ONE_FIT, readout, *map(str, [*sizes.values(), 100 if quick else 2000])]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+    sizes = (PEAK if readout == "peak" else MEAN) | ({"patterns": 20} if quick else {})
+    usual = measured(sizes)
+    yield {"tenfold": "nothing", "time_ratio": 1.0, **usual}
+    for name in tqdm(GROWN[readout][: 1 if quick else None], desc="growth", leave=False):
+        found = measured(sizes | {name: 10 * sizes[name]})
+        yield {"tenfold": name, "time_ratio": found["seconds"] / usual["seconds"], **found}
 
 
-def report(sweep, timed, grown):
+def waits(seed, part, recording, quick):
+    if part == "large":
+        yield _waits.large_data(60, 100, n_classes=3, n_afferents=20) if quick else _waits.large_data(8000, 8000)
+    elif part == "peer":
+        yield _waits.beside_peer(recording)
+    else:
+        yield from _waits.beside_release(recording)
+
+
+def programs(seed, recording):
+    task = db.random_latency(1000, seed=seed)
+    yield _waits.exported("Task I", db.DendriticClassifier(max_iter=100, progress=False).fit(*task), task[0])
+    if recording:
+        timing = {"parameters": {"tau": 30 * brian2.ms}, "dt": 30 * brian2.ms, "max_delay": 420 * brian2.ms}
+        neuron = db.DendriticClassifier(readout="mean", depression=2, inhibitory_fraction=0.5, progress=False, **timing)
+        yield _waits.exported("spoken digits", neuron.fit(*recording[0]), recording[0][0])
+
+
+def report(sweep, timed, grown, waited):
     values, title = ["seconds", "in_R", "per_R", "least_training_accuracy"], f"{timed['n_patterns'][0]} patterns"
     summary = sweep.summarize(timed, ["model", "work"], values, title=title, name="costs_summary")
-    by, values = ["iterations", "grown", "size", "size_ratio"], ["seconds", "time_ratio", "peak_GB"]
-    growths = sweep.summarize(grown, by, values, title="A fit with the margin rule", name="growth_summary")
-    growths = growths[growths["iterations"] == growths["iterations"][0]]
-    with sweep.figure(1, 2, size=(11, 4)) as (left, right):
+    values = ["seconds", "time_ratio", "peak_GB"]
+    sweep.summarize(grown, ["readout", "tenfold"], values, title="A fit of 2000 iterations", name="growth_summary")
+    values = ["seconds", "its_seconds", "ratio", "accuracy", "its_accuracy", "peak_GB"]
+    waited = waited.reindex(columns=["work", "yardstick", "seed", *values])
+    sweep.summarize(waited, ["work", "yardstick"], values, title="Accuracy is held out, in %", name="waits_summary")
+    with sweep.figure(size=(7, 4)) as ax:
         square_law = summary[summary["model"] == "square_law"]
-        left.barh(square_law["work"], square_law["seconds"], log=True)
-        left.set(xlabel="Time (s)", title=f"Square-law neuron, {timed['n_patterns'][0]} patterns")
-        left.invert_yaxis()
-        plot_means(right, growths, "size_ratio", "time_ratio", "grown")
-        right.set(xlabel="Size, over the smallest", ylabel="Time of a fit, over the smallest", title="Growth")
+        ax.barh(square_law["work"], square_law["seconds"], log=True)
+        ax.set(xlabel="Time (s)", title=f"Square-law neuron, {timed['n_patterns'][0]} patterns")
+        ax.invert_yaxis()
 
 
-@experiment(trials=1)
+@experiment(trials=1, data=True)
 def main(sweep):
-    n_patterns, iterations = (100, 100) if sweep.quick else (1000, 2000)
-    sizes = {"patterns": [20, 40], "afferents": [500], "duration (ms)": [400]} if sweep.quick else SIZES
-    timed = sweep.run(costs, grid(n_patterns=[n_patterns]), settings={"quick": sweep.quick}, name="costs")
-    grown = [sweep.run(growth, grid(iterations=[iterations]), settings={"sizes": sizes}, name="growth")]
-    if not sweep.quick:  # later iterations get cheap only on a load that the neuron can learn
-        ends = {name: levels[:: 2 if name == "patterns" else 3] for name, levels in sizes.items()}
-        grown.append(sweep.run(growth, grid(iterations=[5000]), settings={"sizes": ends}, name="growth_longer"))
-    report(sweep, timed, pd.concat(grown, ignore_index=True))
+    settings = {"quick": sweep.quick}
+    timed = sweep.run(costs, grid(n_patterns=[100 if sweep.quick else 1000]), settings=settings, name="costs")
+    recording = None if sweep.quick else sweep.recording(digits, "spoken digits", download=True)
+    parts = ["large"] + ["release"] * (not sweep.quick) + ["peer"] * bool(recording and find_spec("snntorch"))
+    waited = sweep.run(waits, grid(part=parts), settings=settings | {"recording": recording}, name="waits")
+    grown = sweep.run(growth, grid(readout=["peak", "mean"][sweep.quick :]), settings=settings, name="growth")
+    report(sweep, timed, grown, waited)
+    if not sweep.quick:
+        table = sweep.run(programs, [{}], settings={"recording": recording}, name="programs")
+        sweep.summarize(table, ["neuron"], ["trials_per_second", "size_kB"], title="Exported", name="programs_summary")
 
 
 if __name__ == "__main__":

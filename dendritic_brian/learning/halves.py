@@ -11,7 +11,7 @@ from .curve import Curve
 from .gains import Scoring, replacement_gains, square_law_gains
 from .psps import PSPs
 from .search import Search, Swap, foresee, update_psps, update_traces
-from .simd import LANES, inline, kernel, padded
+from .simd import inline, kernel, padded, pasted
 
 PSPS, QUICK_GAINS, GAINS, FORESIGHT, TRACES = range(5)
 
@@ -42,7 +42,7 @@ def scoring(desk: Desk) -> Scoring:
     return Scoring(desk.patterns[:count], desk.rest[: padded(count)], desk.g[: padded(count)], desk.h[: padded(count)])
 
 
-@inline
+@pasted
 def do(search: Search, psps: PSPs, curve: Curve, desk: Desk, kind: int, swap: Swap) -> None:
     """One job, as the leader."""
     desk.job[0], (desk.job[1], desk.job[2], desk.job[3], desk.job[4]) = kind, swap
@@ -52,7 +52,7 @@ def do(search: Search, psps: PSPs, curve: Curve, desk: Desk, kind: int, swap: Sw
             _half(search, psps, curve, desk, half)
 
 
-@inline
+@pasted
 def assist(search: Search, psps: PSPs, curve: Curve, desk: Desk) -> None:
     while relay.take(desk.baton):
         _half(search, psps, curve, desk, 1)
@@ -62,20 +62,16 @@ def assist(search: Search, psps: PSPs, curve: Curve, desk: Desk) -> None:
 @kernel
 def _half(search: Search, psps: PSPs, curve: Curve, desk: Desk, half: int) -> None:
     kind, swap, scored = desk.job[0], (desk.job[1], desk.job[2], desk.job[3], desk.job[4]), scoring(desk)
+    size = len(scored.patterns) if kind == PSPS else len(desk.floor) if kind >= FORESIGHT else len(desk.gains)
+    middle = min(padded(size // 2), size)
+    begin, end = (middle, size) if half else (0, middle)
     if kind == PSPS:
-        begin, end = _stretch(len(scored.patterns), half, 1)
         update_psps(search, psps, swap[0], scored.patterns[begin:end])
     elif kind == QUICK_GAINS:
-        square_law_gains(search, curve, swap, scored, desk.gains, *_stretch(len(desk.gains), half, LANES))
+        square_law_gains(search, curve, swap, scored, desk.gains, begin, end)
     elif kind == GAINS:
-        replacement_gains(search, curve, swap, scored, desk.gains, *_stretch(len(desk.gains), half, LANES))
+        replacement_gains(search, curve, swap, scored, desk.gains, begin, end)
     elif kind == FORESIGHT:
-        foresee(search, psps, curve, swap, desk.floor, desk.foreseen, *_stretch(len(desk.floor), half, 1))
+        foresee(search, psps, curve, swap, desk.floor, desk.foreseen, begin, end)
     else:
-        update_traces(search, psps, curve, swap, *_stretch(len(desk.floor), half, 1))
-
-
-@inline
-def _stretch(size: int, half: int, grain: int) -> tuple[int, int]:
-    middle = min((size // grain + 1) // 2 * grain, size)
-    return (middle, size) if half else (0, middle)
+        update_traces(search, psps, curve, swap, begin, end)

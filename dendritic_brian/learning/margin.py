@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from . import halves, relay
+from .borrowing import borrow
 from .curve import Curve, branch_output
 from .gains import Scoring, winner
 from .halves import Desk, do
 from .psps import PSPs
 from .search import Search, Swap, close_iteration, draw
-from .simd import LANES, exp_minus, inline, kernel, load, log_one_plus, padded, splat, total
+from .simd import LANES, exp_minus, kernel, load, log_one_plus, padded, pasted, splat, total
 
 _LEAST_PULL = 0.03  # of the mean pull on a pattern at the threshold; patterns below it are not scored
 _RELAX = 0.001  # the share of the way back to its start that a pattern's weight goes in an iteration
@@ -47,6 +48,7 @@ def burst(
     as_assistant: bool,
 ) -> None:
     """Iterate until the iterations or swaps run out, or assist the thread that does."""
+    search, psps, curve, state, desk = borrow(search), borrow(psps), borrow(curve), borrow(state), borrow(desk)
     if as_assistant:  # a kernel of its own would take as long again to compile
         halves.assist(search, psps, curve, desk)
         return
@@ -98,7 +100,7 @@ def settle_threshold(
     return pull, curvature
 
 
-@inline
+@pasted
 def propose(
     search: Search,
     psps: PSPs,
@@ -184,7 +186,7 @@ def least_useful(
     return chosen[0], chosen[1]
 
 
-@inline
+@pasted
 def attempt(
     search: Search,
     psps: PSPs,

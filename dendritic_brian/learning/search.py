@@ -23,6 +23,7 @@ from .simd import (
     lowest_bit,
     opaque,
     padded,
+    pasted,
     prefetch,
     splat,
     store,
@@ -188,8 +189,11 @@ def _list_blocks(visits: np.ndarray, count: int, p: int, first: int, bits: int) 
 
 
 @kernel
-def _sweep(search: Search, psps: PSPs, curve: Curve, swap: Swap, visits: np.ndarray, keep: bool) -> np.ndarray:
-    """The highest V in each of these blocks with one contact rewired. If `keep`, that V is written back."""
+def _sweep(search: Search, psps: PSPs, curve: Curve, swap: Swap, visits: np.ndarray, keep: np.bool_) -> np.ndarray:
+    """The highest V in each of these blocks with one contact rewired. If `keep`, that V is written back.
+
+    A plain True and False would have this compiled twice.
+    """
     neuron, branch, slot, new = swap
     V, bank, gain = search.V[neuron], psps.bank, search.gain[neuron, branch]
     (n_patterns, width), own, k = V.shape, search.efficacy[neuron, branch, slot], search.wiring.shape[2]
@@ -262,13 +266,13 @@ def rewire(search: Search, psps: PSPs, curve: Curve, swap: Swap) -> None:
     search.wiring[swap[0], swap[1], swap[2]] = swap[3]
 
 
-@inline
+@pasted
 def update_traces(search: Search, psps: PSPs, curve: Curve, swap: Swap, begin: int, end: int) -> None:
     """Give a stretch of the patterns the V that they have after a swap. The wiring is left as it is."""
     neuron, branch, slot, new = swap
     old, (n_patterns, width) = search.wiring[neuron, branch, slot], search.V.shape[1:]
     visits = _blocks_touched(psps, old * n_patterns, new * n_patterns, width // LANES, begin, end)
-    tops, top = _sweep(search, psps, curve, swap, visits, True), search.top[neuron]
+    tops, top = _sweep(search, psps, curve, swap, visits, np.bool_(True)), search.top[neuron]
     for visit in range(len(tops)):
         top[visits[visit, 0], visits[visit, 1]] = tops[visit]
     _find_peaks(search, neuron, begin, end)
@@ -283,7 +287,7 @@ def foresee(
     A floor above V_max skips the pattern.
     """
     visits = _blocks_reaching(search.top[swap[0]], floor, begin, end)
-    tops = _sweep(search, psps, curve, swap, visits, False)
+    tops = _sweep(search, psps, curve, swap, visits, np.bool_(False))
     for p in range(begin, end):
         peak[p] = search.peak[swap[0], p]
     for visit in range(len(tops)):
@@ -305,7 +309,9 @@ def update_psps(search: Search, psps: PSPs, neuron: int, patterns: np.ndarray) -
 def judge(search: Search) -> None:
     """Classify every pattern, and count the errors."""
     peak, threshold, tally = search.peak, search.threshold, search.tally[0]
-    winner, lead = np.zeros(peak.shape[1], np.int64), peak[0] - threshold[0]
+    winner, lead = np.empty(peak.shape[1], np.int64), np.empty(peak.shape[1])
+    for p in range(len(lead)):
+        winner[p], lead[p] = 0, peak[0, p] - threshold[0]
     for neuron in range(1, len(peak)):
         for p in range(len(lead)):
             if peak[neuron, p] - threshold[neuron] > lead[p]:
@@ -318,7 +324,7 @@ def judge(search: Search) -> None:
     tally["n_wrong"], tally["error"] = n_wrong, error
 
 
-@kernel
+@pasted
 def close_iteration(search: Search, rewired: bool) -> None:
     """Count it, and keep the latest of the states with the least error."""
     judge(search)

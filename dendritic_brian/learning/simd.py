@@ -19,6 +19,8 @@ Vector = Any  # for annotations; the type exists only inside compiled code
 
 _OPTIONS: Any = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 inline: Callable[[Any], Any] = extending.register_jitable(forceinline=True, **_OPTIONS)
+# For the lines around a large kernel, which numba optimises once more for each function that leads to it.
+pasted: Callable[[Any], Any] = njit(inline="always", **_OPTIONS)
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _I32 = ir.IntType(32)
@@ -39,7 +41,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     def called(*arguments: Any, **named: Any) -> Any:
         return compiled(*arguments, **named)
 
-    overload(called, jit_options=_OPTIONS, strict=False)(lambda *_, **__: function)
+    # numba would otherwise paste a kernel into every inline function that calls it
+    overload(called, jit_options=_OPTIONS | {"forceinline": False}, strict=False)(lambda *_, **__: function)
     return called
 
 
