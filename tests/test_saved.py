@@ -99,10 +99,14 @@ def test_a_released_file_opens_and_answers_as_it_did(path, expected):
     assert type(loaded).__name__ == expected["kind"]
     if "counts" in expected:
         assert loaded.transform(expected["signals"]).counts().tolist() == expected["counts"]
+    elif "tone" in expected:
+        assert loaded.transform([(np.sin(expected["tone"] * np.arange(800)), 8000)]).n_spikes == expected["spikes"]
     else:
         patterns, _ = db.read_spikes(path.parent / "trials.txt")
         assert loaded.predict(patterns).tolist() == expected["labels"]
         np.testing.assert_allclose(loaded.decision_function(patterns), expected["decision"], rtol=1e-6, atol=1e-12)
+        if "probabilities" in expected:
+            np.testing.assert_allclose(loaded.predict_proba(patterns), expected["probabilities"], atol=1e-6)
 
 
 def test_every_kind_has_a_released_file():

@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression, RidgeClassifierCV
+from sklearn.linear_model import LogisticRegression, RidgeClassifier, RidgeClassifierCV
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
+from ..classifier.folds import Fold, group_folds
 from ..patterns import SpikePatterns
 
 _PENALTIES = np.array([100, 10, 1, 0.1, 0.01])
@@ -23,7 +24,12 @@ def binned_counts(patterns: SpikePatterns, n_bins: int = 1) -> np.ndarray:
     return np.bincount(cells, minlength=len(patterns) * patterns.n_afferents * n_bins).reshape(len(patterns), -1)
 
 
-def fit_count_decoder(counts: np.ndarray, labels: np.ndarray) -> GridSearchCV:
+def _folds_of_groups(labels: np.ndarray, groups: np.ndarray | None) -> list[Fold]:
+    """What is to be judged on new groups has to choose its settings on them too."""
+    return group_folds(np.unique(labels, return_inverse=True)[1], groups, 4, 0)
+
+
+def fit_count_decoder(counts: np.ndarray, labels: np.ndarray, groups: np.ndarray | None = None) -> GridSearchCV:
     """Logistic regression on the roots of the counts, with its scaling and penalty chosen by cross-validation."""
     regression = LogisticRegression(class_weight="balanced", max_iter=300)
     decoder = make_pipeline(FunctionTransformer(np.sqrt), StandardScaler(), regression)
@@ -33,8 +39,10 @@ def fit_count_decoder(counts: np.ndarray, labels: np.ndarray) -> GridSearchCV:
     n_folds = min(3, np.unique(labels, return_counts=True)[1].min())
     every = np.arange(len(labels))
     folds = StratifiedKFold(n_folds, shuffle=True, random_state=0) if n_folds > 1 else [(every, every)]
+    folds = _folds_of_groups(labels, groups) or folds
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.filterwarnings("ignore", "y_pred contains classes|A single label")  # a group may lack some
         return GridSearchCV(decoder, settings, cv=folds, scoring="balanced_accuracy").fit(counts, labels)
 
 
@@ -42,10 +50,14 @@ def best_bins(patterns: SpikePatterns, labels: np.ndarray) -> int:
     """The number of bins that decodes these trials best, by ridge regression, whose leave-one-out error is cheap."""
     chosen = np.random.default_rng(0).permutation(len(patterns))[:_MOST_TRIALS]
     patterns, labels = patterns[chosen], labels[chosen]
+    folds = _folds_of_groups(labels, patterns.groups)
 
     def score(n_bins: int) -> float:
         roots = np.sqrt(binned_counts(patterns, n_bins))
         spread = roots.var(axis=0).sum() or 1
+        if folds:
+            ridge, alphas = RidgeClassifier(), {"alpha": spread * np.geomspace(1e-1, 1e3, 5)}
+            return GridSearchCV(ridge, alphas, cv=folds, refit=False).fit(roots, labels).best_score_
         return RidgeClassifierCV(alphas=spread * np.geomspace(1e-3, 1e3, 13)).fit(roots, labels).best_score_
 
     return max((n for n in _BINS if n == 1 or n * patterns.n_afferents <= _MOST_FEATURES), key=score)
@@ -55,6 +67,7 @@ def linear_answers(train: SpikePatterns, labels: np.ndarray, test: SpikePatterns
     """The answers for `test` from whole-trial counts and from binned ones, and the bins, chosen on `train` alone."""
     n_bins = best_bins(train, labels)
     answers = {
-        n: fit_count_decoder(binned_counts(train, n), labels).predict(binned_counts(test, n)) for n in {1, n_bins}
+        n: fit_count_decoder(binned_counts(train, n), labels, train.groups).predict(binned_counts(test, n))
+        for n in {1, n_bins}
     }
     return answers[1], answers[n_bins], n_bins

@@ -8,7 +8,8 @@ from sklearn.base import clone
 
 from .._support.progress import progress_bar
 from ..patterns import SpikePatterns
-from .probabilities import as_leads, best_sharpness, enough_of, stratified_folds
+from .folds import enough_of, group_folds, stratified_folds
+from .probabilities import as_leads, best_sharpness
 
 _FOLDS, _ENOUGH, _MOST_TRIALS = 4, 120, 2400
 _RUNS = 12  # of Brian2 in each fit, where the reduction is not exact
@@ -29,7 +30,9 @@ def calibration_of(training: Training, progress: bool) -> dict[str, float] | Non
         return None
     neuron, rng = clone(training.neuron), np.random.default_rng(training.neuron.random_state)
     neuron.set_params(progress=False, swaps_per_run=None, max_runs=min(neuron.max_runs or _RUNS, _RUNS))
-    folds, decisions = enough_of(stratified_folds(label, _FOLDS, _MOST_TRIALS, rng), _ENOUGH), []
+    # Groups differ more than their trials do, so all of them are judged.
+    folds, decisions = group_folds(label, training.patterns.groups, _FOLDS, neuron.random_state), []
+    folds = folds or enough_of(stratified_folds(label, _FOLDS, _MOST_TRIALS, rng), _ENOUGH)
     with warnings.catch_warnings(), progress_bar(progress, total=len(folds), desc="Calibrating", unit="fit") as bar:
         warnings.simplefilter("ignore", UserWarning)  # the neuron's own fit has given them
         for train, test in folds:

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-Fold = tuple[np.ndarray, np.ndarray]  # the trials to train on, and those to judge
-
 
 def as_leads(decision: np.ndarray) -> np.ndarray:
     """(trials, classes) with a mean of 0 in each trial, also for two classes."""
@@ -26,20 +24,3 @@ def best_sharpness(decision: np.ndarray, label: np.ndarray) -> float:
     own = (1 - doubt) * leads[np.arange(len(label)), label]  # the leads sum to 0, so the other targets add nothing
     tried = np.geomspace(1e-3, 1e2, 300) / (leads.std() or 1)
     return float(min(tried, key=lambda each: weight @ (np.logaddexp.reduce(each * leads, axis=1) - each * own)))
-
-
-def stratified_folds(label: np.ndarray, n_folds: int, most: int, rng: np.random.Generator) -> list[Fold]:
-    """Folds of about `most` trials or fewer in all. The only trial of a class is always trained on."""
-    fold, rank, sizes = np.empty(len(label), int), np.empty(len(label), int), np.bincount(label)
-    order = np.lexsort((rng.random(len(label)), label))
-    fold[order] = np.arange(len(label)) % n_folds
-    rank[order] = np.arange(len(label)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    used = rank < max(most // len(sizes), 2 * n_folds) if len(label) > most else np.ones(len(label), bool)
-    fold[sizes[label] == 1] = -1
-    folds = [(np.flatnonzero(used & (fold != n)), np.flatnonzero(used & (fold == n))) for n in range(n_folds)]
-    return [pair for pair in folds if len(pair[1])]
-
-
-def enough_of(folds: list[Fold], n_trials: float) -> list[Fold]:
-    """The first folds that judge this many trials together, or all."""
-    return folds[: np.searchsorted(np.cumsum([len(part) for _, part in folds]), n_trials) + 1]

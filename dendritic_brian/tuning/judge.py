@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import StratifiedGroupKFold
 
-from ..classifier.probabilities import Fold, enough_of, stratified_folds
+from ..classifier.folds import Fold, enough_of, group_folds, stratified_folds
 from ..errors import InputError
 from ..patterns import SpikePatterns
 from .settings import Choice, Space, described
@@ -100,11 +99,9 @@ def folds_of(label: np.ndarray, groups: Any, seed: int | None) -> list[Fold]:
 def _by_group(label: np.ndarray, groups: Any, seed: int | None) -> list[Fold]:
     if np.shape(groups) != label.shape:
         raise InputError(f"There are {len(label)} trials but groups of shape {np.shape(groups)}; give one per trial.")
-    names, group = np.unique(np.asarray(groups).astype(str), return_inverse=True)
-    if len(names) < 2:
+    if len(np.unique(np.asarray(groups).astype(str))) < 2:
         raise InputError("Tuning by groups needs at least two of them. Add a group, or tune without groups.")
-    splitter = StratifiedGroupKFold(min(_FOLDS, len(names), np.bincount(label).max()), shuffle=True, random_state=seed)
-    folds = [(a, b) for a, b in splitter.split(label, label, group) if len(b) and set(label[a]) == set(label)]
+    folds = group_folds(label, groups, _FOLDS, seed)
     if not folds:
         raise InputError("Whichever groups are held out, some class has no trial left. Tune without groups.")
     return folds

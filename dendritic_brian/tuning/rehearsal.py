@@ -10,8 +10,9 @@ import numpy as np
 from sklearn.base import clone
 
 from ..classifier.dendritic import DendriticClassifier
+from ..classifier.folds import Fold
 from ..classifier.memory import memory_limit
-from ..classifier.probabilities import Fold, as_leads
+from ..classifier.probabilities import as_leads
 from ..classifier.timing import depression_of, even_delays, response_of, window_steps
 from ..errors import InputError
 from ..learning import mean

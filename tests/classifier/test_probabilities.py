@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ from brian2 import ms
 from closed_form import noisy_templates
 
 import dendritic_brian as db
-from dendritic_brian.classifier.probabilities import best_sharpness, probabilities, stratified_folds
+from dendritic_brian.classifier.folds import stratified_folds
+from dendritic_brian.classifier.probabilities import best_sharpness, probabilities
 
 
 def calibration_error(proba, truth, n_bins=10):
@@ -70,3 +72,12 @@ def test_spoken_digits_are_tuned_to_the_floor_and_calibrated(recordings):
         calibration_error(proba, labels[test]),
     )
     assert np.mean(proba.argmax(axis=1) == labels[test]) >= 0.975 and calibration_error(proba, labels[test]) < 0.05
+
+
+def test_with_groups_the_probabilities_are_for_a_new_group():
+    """Each of 12 subjects has a pattern of its own and one label, so a new subject's label cannot be known."""
+    patterns, subject = noisy_templates(12, per_class=5)
+    neuron = db.DendriticClassifier(n_branches=10, max_iter=300, progress=False)
+    seen = neuron.fit(patterns, subject % 2).predict_proba(patterns).max(axis=1).mean()
+    unseen = neuron.fit(replace(patterns, groups=subject), subject % 2).predict_proba(patterns).max(axis=1).mean()
+    assert unseen < 0.8 < 0.9 < seen

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from brian2 import ms, second
-from closed_form import noisy_templates, poisson_patterns, sequences
+from closed_form import noisy_templates, poisson_patterns
 
 import dendritic_brian as db
 from dendritic_brian import tuning
@@ -82,9 +82,16 @@ def test_the_papers_readout_stays_where_it_is_as_good(monkeypatch, peak, mean, r
     assert tuned.readout == readout and (tuned.max_delay is None) == (readout == "peak")
 
 
+@pytest.mark.slow
 def test_tuning_finds_a_lag_at_any_time_of_the_trial():
-    tuned = db.tune(db.DendriticClassifier(), *sequences(80, lag=60))
-    assert tuned.max_delay > 30 * ms and tuned.fit(*sequences(80, lag=60)).score(*sequences(200, lag=60, seed=1)) > 0.95
+    """A lag of 80 ms against one of 50 or 110, so that neither order nor nearness tells the classes apart."""
+    rng, labels = np.random.default_rng(0), np.arange(400) % 2
+    times = rng.uniform(0, 300, (400, 8))
+    times[:, 0] = rng.uniform(0, 190, 400)
+    times[:, 1] = times[:, 0] + 80 + rng.choice([-30, 30], 400) * (1 - labels)
+    patterns = db.SpikePatterns.from_events(*np.indices(times.shape).reshape(2, -1), times.ravel() * ms)
+    tuned = db.tune(db.DendriticClassifier(), patterns[:200], labels[:200]).fit(patterns[:200], labels[:200])
+    assert tuned.max_delay > 30 * ms and tuned.score(patterns[200:], labels[200:]) > 0.95
 
 
 @pytest.mark.parametrize("settings", [{"readout": "mean", "max_delay": 30 * ms, "depression": 1}, {"fire_for": 0}])
