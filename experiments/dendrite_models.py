@@ -1,4 +1,4 @@
-"""Each built-in model's response to coincident inputs, and its Task I accuracy against the number of patterns."""
+"""Each built-in branch's response to coincident inputs, and its Task I accuracy against the number of patterns."""
 
 import numpy as np
 from brian2 import ms
@@ -9,6 +9,8 @@ from dendritic_brian.simulation.probe import measure
 from dendritic_brian.sweeps import experiment, grid, plot_means
 
 N_BRANCHES, SYNAPSES_PER_BRANCH = 100, 5
+# At its own gain an NMDA spike takes three inputs, which few moments of a Task I pattern bring to one branch.
+VARIANTS = {"nmda, input gain 2.5": {"model": "nmda", "input_gain": 2.5}}
 
 
 def summation(seed, model):
@@ -20,10 +22,11 @@ def summation(seed, model):
     return [{"expected": n, "measured": peak[n] / peak[1]} for n in inputs[1:]]
 
 
-def capacity(seed, model, n_patterns, max_iter, max_runs):
+def capacity(seed, model, n_patterns, max_iter, max_runs, backend):
     patterns, labels = db.random_latency(n_patterns, seed=seed)
     neuron = db.DendriticClassifier(
-        model,
+        **VARIANTS.get(model, {"model": model}),
+        backend=backend,
         n_branches=N_BRANCHES,
         synapses_per_branch=SYNAPSES_PER_BRANCH,
         max_iter=max_iter,
@@ -40,15 +43,16 @@ def capacity(seed, model, n_patterns, max_iter, max_runs):
 
 @experiment(trials=3)
 def main(sweep):
-    models = list(built_in_models())
+    models = [name for name in built_in_models() if not db.Model.from_file(name).fires]
     # The same budget for all, and less than the defaults allow, so the highest load understates what a model can hold.
     loads, max_iter, max_runs = ([20], 200, 3) if sweep.quick else ([200, 500, 1000], 20_000, 30)
     responses = sweep.run(summation, grid(model=models), name="responses", trials=1)
     title = "Peak response of the soma to coincident spikes on one branch, over that to one spike"
     responses = sweep.summarize(responses, ["model", "expected"], ["measured"], title=title, name="summation")
 
-    budget = {"max_iter": max_iter, "max_runs": max_runs}
-    table = sweep.run(capacity, grid(model=models, n_patterns=loads), settings=budget)
+    budget = {"max_iter": max_iter, "max_runs": max_runs, "backend": "runtime" if sweep.quick else "standalone"}
+    conditions = grid(model=models, n_patterns=loads) + grid(model=VARIANTS, n_patterns=loads[-1:])
+    table = sweep.run(capacity, conditions, settings=budget)
     title = (
         f"Task I (random labels), {N_BRANCHES} x {SYNAPSES_PER_BRANCH} contacts, "
         f"at most {max_iter:,} iterations and {max_runs} Brian2 runs. Accuracy in %"

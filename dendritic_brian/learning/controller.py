@@ -25,6 +25,7 @@ _FITTED_RUNS, _POLISH_RUNS, _FIRST_BURST = 200, 4, 15
 _NOISY_POLISH_RUNS = 16  # wide margins are what withstands noise
 # The RMS error of a burst's predicted V_max that is aimed at, in SDs of the first V_max, as a fit starts and ends.
 _FIRST_AIM, _LAST_AIM = 0.15, 0.045
+_BOLDER, _MANY_ERRORS = 2.0, 0.08  # the aim is this share wider while at least that share of the patterns is wrong
 _GROWTH = 1.5
 _SURPRISE = 0.02  # the same error, above which a reduction that seemed exact is not
 
@@ -188,7 +189,9 @@ class Controller:
         """Errors of successive swaps add like a random walk, so a burst's length goes with the square of the aim."""
         course = self._course
         elapsed = max(self.iterations / self._max_iter, (course.runs + 1) / (self._max_runs - 1))
-        aim = np.hypot(np.interp(elapsed, [0, 1], [_FIRST_AIM, _LAST_AIM]), 1.5 * self._problem.scatter / self._scale)
+        aim = np.interp(elapsed, [0, 1], [_FIRST_AIM, _LAST_AIM])
+        aim *= 1 + _BOLDER * min((1 - course.accuracy) / _MANY_ERRORS, 1)
+        aim = np.hypot(aim, 1.5 * self._problem.scatter / self._scale)
         course.burst = float(np.clip(course.burst * np.clip((aim / (miss + 1e-9)) ** 2, 0.25, _GROWTH), 1, 5000))
 
     def _conclude_run(self, V: np.ndarray) -> None:
