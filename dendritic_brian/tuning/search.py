@@ -18,6 +18,7 @@ from .._support.files import StrPath
 from .._support.progress import announcing_kernels, progress_bar
 from ..classifier.dendritic import DendriticClassifier
 from ..classifier.trained import check_patterns
+from ..classifier.training import OutOfReach
 from ..errors import InputError
 from ..io.saved import describe
 from ..learning.checkpoint import Checkpoint
@@ -228,7 +229,7 @@ def _checked(space: Space, patterns: SpikePatterns, labels: np.ndarray) -> Dendr
     try:
         clone(first).set_params(max_iter=0, progress=False).fit(patterns[few], labels[few])
     except InputError as error:
-        if "never responds" not in str(error):  # other settings may mend that
+        if "never responds" not in str(error) and not isinstance(error, OutOfReach):  # other settings may mend that
             raise
     return first
 

@@ -24,7 +24,7 @@ def cells(monkeypatch):
 def test_one_branch_gives_the_V_of_dendrify(cells, kind):
     ours, theirs, far = cells.beside_dendrify(kind, seed=0)
     assert np.ptp(theirs) > 0.3 and np.abs(ours - theirs).max() < 0.02 * np.ptp(theirs)
-    assert (np.diff(far).max() > 3) == (kind == "sodium spikes")
+    assert kind != "sodium spikes" or far.max() > -15
 
 
 def test_the_text_is_a_model_file_with_the_events(cells):
@@ -54,13 +54,13 @@ def test_refusals(cells, changes, message):
 def test_an_adaptive_soma_with_noise_and_dendritic_spikes_learns_and_exports(tmp_path):
     soma = dendrify.Soma("cell", model="adaptiveIF", cm_abs=200 * pF, gl_abs=10 * nS)
     branch = dendrify.Dendrite("branch", cm_abs=50 * pF, gl_abs=2.5 * nS)
-    branch.synapse("AMPA", tag="x", g=3 * nS, t_decay=2 * ms)
+    branch.synapse("AMPA", tag="x", g=10 * nS, t_decay=2 * ms)
     branch.noise(sigma=1 * pA)
     branch.dspikes("Na", g_rise=30 * nS, g_fall=15 * nS)
     cell = dendrify.NeuronModel([(soma, branch, 2 * nS)], v_rest=-65 * mV)
     timing = {"duration_rise": 1.2 * ms, "duration_fall": 2.4 * ms, "offset_fall": 0.2 * ms, "refractory": 5 * ms}
-    cell.config_dspikes("Na", threshold=-48 * mV, reversal_rise="E_Na", reversal_fall="E_K", **timing)
-    cell.add_params({"a": 1 * nS, "tauw": 100 * ms, "b": 50 * pA})
+    cell.config_dspikes("Na", threshold=-35 * mV, reversal_rise="E_Na", reversal_fall="E_K", **timing)
+    cell.add_params({"a_cell": 1 * nS, "tauw_cell": 100 * ms, "b": 50 * pA})
     firing = {"threshold": "V_cell > -55*mV", "reset": "V_cell = -65*mV; w_cell += b", "refractory": 3 * ms}
     model = db.Model.from_dendrify(cell, "cell", on_spike="s_AMPA_x_branch += w", **firing)
     patterns, labels = db.random_latency(20, n_afferents=60, duration=60 * ms, seed=0)

@@ -1,7 +1,6 @@
 """A soma that fires by its own equations: against plain Brian2, and with everything else that a neuron can do."""
 
 import subprocess
-import warnings
 
 import brian2 as b2
 import numpy as np
@@ -12,7 +11,9 @@ from closed_form import noisy_templates, sequences
 import dendritic_brian as db
 from dendritic_brian.classifier.timing import response_of, takes_any_step
 from dendritic_brian.learning.exact import LinearFilter
+from dendritic_brian.simulation.circuit import Circuit
 from dendritic_brian.simulation.readout import firing_score
+from dendritic_brian.simulation.simulator import Simulator
 
 BRANCHES = db.Model.from_file("square_law").text.partition("[soma]")[0].replace('method = "exact"', "")
 # Quadratic integrate-and-fire, with an adaptation conductance, and far from the branches' scale.
@@ -108,14 +109,14 @@ def test_an_upswing_of_any_height_is_a_spike(task, tmp_path):
 def test_a_threshold_that_input_cannot_reach_is_refused(task):
     soma = 'equations = "dV/dt = (tanh(dendritic_input) - V)/(10*ms) : 1"\nthreshold = "V > 2"'
     with pytest.raises(db.InputError, match="does not fire at any coupling"):
-        neuron_of(db.Model(f"{BRANCHES}[soma]\n{soma}")).fit(*task)
+        neuron_of(db.Model(f"{BRANCHES}[soma]\n{soma}"), input_gain=1).fit(*task)
 
 
 @pytest.mark.slow
 def test_a_soma_that_spikes_without_a_threshold_is_told_to_add_one(task):
     text = db.Model.from_file("hodgkin_huxley").text.replace('threshold = "V', "#").replace('refractory = "V', "#")
     with pytest.warns(UserWarning, match="The soma spikes.*add a threshold"):
-        neuron_of(db.Model(text, {"I_unit": 20 * pA}), max_iter=0).fit(*task)
+        neuron_of(db.Model(text, {"I_unit": 20 * pA}), max_iter=0, dt=0.2 * ms).fit(*task)
 
 
 # Each as its source writes it: the equations, the keywords of its group, its resting state, and a branch's unit.
@@ -146,36 +147,48 @@ PLAIN = {
 }
 
 
-def plain_brian(name, neuron, pattern, n_steps):
+def plain_brian(name, wiring, factor, dt, pattern, n_steps):
     """The steps at which the soma fires in a script that uses nothing of ours but the wiring and the coupling."""
     equations, keywords, rest, unit = PLAIN[name]
-    clock, (_, afferent, time) = b2.Clock(neuron.dt_), pattern.to_events()
-    steps = np.floor(time / neuron.dt_ + 0.5)
-    source = b2.SpikeGeneratorGroup(pattern.n_afferents, afferent, steps * neuron.dt_, clock=clock, when="start")
+    clock, (_, afferent, time) = b2.Clock(dt), pattern.to_events()
+    steps = np.floor(time / dt + 0.5)
+    source = b2.SpikeGeneratorGroup(pattern.n_afferents, afferent, steps * dt, clock=clock, when="start")
     traces = "da/dt = -a/(15*ms) : 1\ndb/dt = -b/(3.75*ms) : 1"
-    branches = b2.NeuronGroup(neuron.wiring_.shape[1], traces, method="exact", clock=clock, order=3)
+    branches = b2.NeuronGroup(len(wiring), traces, method="exact", clock=clock, order=3)
     contacts = b2.Synapses(source, branches, on_pre="a += 1; b += 1", clock=clock)
     contacts.pre.when, contacts.pre.order = "start", 1
-    contacts.connect(i=neuron.wiring_.ravel(), j=np.repeat(np.arange(len(branches)), 5))
+    contacts.connect(i=wiring.ravel(), j=np.repeat(np.arange(len(branches)), 5))
     soma = b2.NeuronGroup(1, f"{equations}\nI : amp", clock=clock, order=2, **keywords)
     soma.set_states(rest)
     current = "I_post = factor*clip((4**(4/3)/3*(a_pre - b_pre))**2, 0, 100) : amp (summed)"
     coupling, monitor = b2.Synapses(branches, soma, current, clock=clock), b2.SpikeMonitor(soma)
     coupling.connect()
-    names = {"factor": neuron.coupling_[0] * unit, "nS": nS, "uS": uS, "pF": pF, "nA": nA}
-    b2.Network(source, branches, contacts, soma, coupling, monitor).run(n_steps * neuron.dt_, namespace=names)
-    return np.rint(monitor.t / neuron.dt_)
+    names = {"factor": factor * unit, "nS": nS, "uS": uS, "pF": pF, "nA": nA}
+    b2.Network(source, branches, contacts, soma, coupling, monitor).run(n_steps * dt, namespace=names)
+    return np.rint(monitor.t / dt)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PLAIN)
 def test_spike_times_are_those_of_a_plain_script(name, task, monkeypatch):
     monkeypatch.setitem(b2.prefs, "codegen.target", "numpy")
-    neuron = neuron_of(name, max_iter=0, input_gain=1).fit(*task)
-    neuron.coupling_ *= 3
-    recording = neuron._record(task[0][:2], traces=True)
+    model, wiring = db.Model.from_file(name), np.random.default_rng(0).integers(50, size=(10, 5))
+    circuit = Circuit(
+        model=model,
+        dt=float(model.dt),
+        duration=0.06,
+        tail=0.02,
+        n_afferents=50,
+        branch=np.repeat(np.arange(10), 5),
+        afferent=wiring.ravel(),
+        weight=np.ones(50),
+        branch_gain=np.ones((1, 10)),
+        threshold=np.zeros(1),
+        coupling=np.array([12.0]),
+    )
+    recording = Simulator(task[0][:2]).run(circuit)
     for trial in range(2):
-        expected = plain_brian(name, neuron, task[0][trial], recording.V.shape[2])
+        expected = plain_brian(name, wiring, 12, model.dt, task[0][trial], recording.V.shape[2])
         assert len(expected) > 1
         np.testing.assert_allclose(recording.spikes[recording.spikes[:, 0] == trial, 2], expected, atol=1)
 
@@ -184,16 +197,16 @@ def test_spike_times_are_those_of_a_plain_script(name, task, monkeypatch):
 @pytest.mark.parametrize(
     ("model", "n_classes", "settings"),
     [
-        (QUADRATIC, 2, {"backend": "standalone", "inhibitory_fraction": 0.2}),
-        ("adex", 3, {"backend": "standalone"}),
-        ("lif", 3, {"readout": "mean", "max_delay": 20 * ms, "n_delays": 3, "depression": 1}),
+        (QUADRATIC, 2, {"inhibitory_fraction": 0.2}),
+        ("adex", 3, {"depression": 1}),
+        ("lif", 3, {"readout": "mean", "readout_window": 130 * ms, "max_delay": 20 * ms, "n_delays": 3}),
     ],
     ids=["quadratic", "classes", "counts"],
 )
 def test_it_generalises_and_answers_alike_everywhere(model, n_classes, settings, tmp_path):
     patterns, labels = noisy_templates(n_classes, per_class=24)
     half = len(labels) // 2
-    neuron = neuron_of(model, **settings).fit(patterns[:half], labels[:half])
+    neuron = neuron_of(model, backend="standalone", **settings).fit(patterns[:half], labels[:half])
     answers, decision = neuron.predict(patterns), neuron.decision_function(patterns)
     assert np.mean(answers[:half] == labels[:half]) == neuron.train_accuracy_
     assert np.mean(answers[half:] == labels[half:]) > 0.85
@@ -224,8 +237,14 @@ def test_calibration_finds_the_coupling_again(task):
 @pytest.mark.slow
 def test_a_fit_resumes_from_its_checkpoint(lif, task, tmp_path):
     for _ in range(2):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            again = neuron_of(fire_for=0, max_runs=8).fit(*task, checkpoint=tmp_path / "state")
+        again = neuron_of(fire_for=0, max_runs=8).fit(*task, checkpoint=tmp_path / "state")
         np.testing.assert_array_equal(again.wiring_, lif.wiring_)
         np.testing.assert_array_equal(again.coupling_, lif.coupling_)
+
+
+@pytest.mark.slow
+def test_tuning_compares_the_readouts():
+    patterns, labels = noisy_templates(2, per_class=16)
+    kept = ["tau", "input_gain", "margin", "depression", "max_delay", "inhibitory_fraction", "fire_for"]
+    tuned = db.tune(neuron_of(), patterns[:16], labels[:16], keep=[*kept, "synapses_per_branch"], n_jobs=1)
+    assert tuned.fit(patterns[:16], labels[:16]).score(patterns[16:], labels[16:]) > 0.85
