@@ -53,7 +53,7 @@ def dendrify_cell(kind):
 
     soma = Soma("soma", cm_abs=200 * pF, gl_abs=10 * nS)
     near, far = (Dendrite(name, cm_abs=50 * pF, gl_abs=2.5 * nS) for name in ("near", "far"))
-    far.synapse("AMPA", tag="x", g=3 * nS, t_decay=2 * ms)
+    far.synapse("AMPA", tag="x", g=(15 if kind == "sodium spikes" else 3) * nS, t_decay=2 * ms)
     if kind == "NMDA":
         far.synapse("NMDA", tag="x", g=3 * nS, t_decay=50 * ms)
     if kind != "sodium spikes":
@@ -61,9 +61,9 @@ def dendrify_cell(kind):
         return cell, "s_AMPA_x_far += w" + "; s_NMDA_x_far += w" * (kind == "NMDA")
     for part in (near, far):
         part.dspikes("Na", g_rise=30 * nS, g_fall=15 * nS)
-    cell = NeuronModel([(soma, near, 1 * nS), (near, far, 6 * nS)], v_rest=-65 * mV)
+    cell = NeuronModel([(soma, near, 1 * nS), (near, far, 10 * nS)], v_rest=-65 * mV)
     timing = {"duration_rise": 1.2 * ms, "duration_fall": 2.4 * ms, "offset_fall": 0.2 * ms, "refractory": 5 * ms}
-    cell.config_dspikes("Na", threshold=-50 * mV, reversal_rise="E_Na", reversal_fall="E_K", **timing)
+    cell.config_dspikes("Na", threshold=-35 * mV, reversal_rise="E_Na", reversal_fall="E_K", **timing)
     return cell, "s_AMPA_x_far += w"
 
 
