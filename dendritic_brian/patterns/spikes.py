@@ -22,6 +22,7 @@ _PICKLED_AS = {  # by the first release
     "_time": "spike_seconds",
     "_duration": "duration_seconds",
 }
+_BLOCK = 2**18  # spikes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -220,7 +221,10 @@ class SpikePatterns:
     def spike_steps(self, dt: float) -> np.ndarray:
         """The step of every spike."""
         check_steps(self.duration_seconds, dt)
-        return nearest_step(self.spike_seconds, dt)
+        steps = np.empty(self.n_spikes, np.int32)
+        for start in range(0, len(steps), _BLOCK):  # in blocks, so that no copy of all the times is made
+            steps[start : start + _BLOCK] = nearest_step(self.spike_seconds[start : start + _BLOCK], dt)
+        return steps
 
     def with_spikes(self, spikes: np.ndarray) -> SpikePatterns:
         """The same trials with only the spikes of a mask."""

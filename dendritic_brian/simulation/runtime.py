@@ -25,6 +25,7 @@ from .noise import trial_keys
 
 # The most that one chunk holds. Together they keep a run near 300 MB.
 _DENDRITES, _SYNAPSES, _SAMPLES, _SPIKES = 100_000, 1_000_000, 10_000_000, 2_000_000
+_KEPT_SPIKES = 20_000_000  # more are sorted again for each run, to save memory
 # Below this many updates in a part of the network, NumPy is done long before Cython has compiled that part.
 _WORTH_COMPILING = 5_000_000
 _SIMPLE = (
@@ -40,7 +41,7 @@ class RuntimeSimulator:
     def __init__(self, patterns: SpikePatterns) -> None:
         self._patterns = patterns
         self._inputs: list[InputSpikes] = []
-        self._copies = 0
+        self._copies = self._n_layers = 0
 
     def chunks(
         self, circuit: Circuit, n_steps: int, tell: Callable[[str], None]
@@ -51,21 +52,26 @@ class RuntimeSimulator:
         """
         n_patterns, copies = len(self._patterns), self._copies or self._chunk_size(circuit, n_steps)
         if not self._copies:
-            starts = range(0, n_patterns, copies)
-            self._inputs = [InputSpikes.of(self._patterns[start : start + copies], circuit.dt) for start in starts]
+            if self._patterns.n_spikes <= _KEPT_SPIKES:
+                self._inputs = list(self._each_input(copies, circuit.dt))
+            self._n_layers = max(spikes.n_layers for spikes in self._inputs or self._each_input(copies, circuit.dt))
             self._copies = copies
         target, compiled = self._plan(circuit, n_steps)
         keys = trial_keys(self._patterns, circuit.dt, circuit.noise.seed) if circuit.model.is_noisy else None
         with _running(target):
             with _before_compiling(lambda: tell(_NOTICE)):
-                batch = Batch(circuit, copies, max(spikes.n_layers for spikes in self._inputs), compiled=compiled)
+                batch = Batch(circuit, copies, self._n_layers, compiled=compiled)
             try:
-                for index, spikes in enumerate(self._inputs):
+                for index, spikes in enumerate(self._inputs or self._each_input(copies, circuit.dt)):
                     V, fired = batch.present(spikes, n_steps, None if keys is None else keys[index * copies :])
                     used = min(copies, n_patterns - index * copies)
                     yield V[:used], fired[fired[:, 0] < used]
             finally:
                 del batch  # so that nothing refers to the Brian2 objects when `isolated` collects them
+
+    def _each_input(self, copies: int, dt: float) -> Iterator[InputSpikes]:
+        for start in range(0, len(self._patterns), copies):
+            yield InputSpikes.of(self._patterns[start : start + copies], dt)
 
     def _chunk_size(self, circuit: Circuit, n_steps: int) -> int:
         """Every copy has to be built and every step has an overhead, so the best size is a geometric mean."""

@@ -57,8 +57,10 @@ def test_a_trial_has_the_same_answer_alone_as_in_any_batch(neuron, seed):
         np.testing.assert_allclose(neuron.decision_function(patterns[chosen]), together[chosen], rtol=0, atol=1e-12)
 
 
-def test_chunks_of_trials_leave_nothing_for_the_next(neuron, monkeypatch):
+@pytest.mark.parametrize("kept_spikes", [0, 10**6])
+def test_chunks_of_trials_leave_nothing_for_the_next(neuron, monkeypatch, kept_spikes):
     together = neuron.simulate(PATTERNS)
+    monkeypatch.setattr(runtime, "_KEPT_SPIKES", kept_spikes)
     monkeypatch.setattr(runtime, "_DENDRITES", 5 * 12)
     chunked = neuron.simulate(PATTERNS)
     np.testing.assert_array_equal(chunked.V, together.V)
