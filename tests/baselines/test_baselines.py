@@ -74,7 +74,12 @@ def test_each_copes_with_one_afferent_and_trials_without_spikes(name):
 
 @pytest.mark.parametrize(
     "model",
-    [db.SpikePropClassifier(), db.ChronotronClassifier(), db.DeltronClassifier(), db.DERClassifier(liquid=140)],
+    [
+        db.SpikePropClassifier(),
+        db.ChronotronClassifier(),
+        db.DeltronClassifier(),
+        pytest.param(db.DERClassifier(liquid=140), marks=pytest.mark.slow),
+    ],
     ids=lambda model: type(model).__name__,
 )
 def test_the_defaults_generalise_from_jittered_latency_templates(model):

@@ -1,3 +1,5 @@
+import subprocess
+
 import numpy as np
 import pytest
 from brian2 import ms
@@ -44,3 +46,13 @@ def test_the_delays_gather_the_spikes_of_the_class_that_fires():
     patterns = db.SpikePatterns.from_events([0, 0, 0, 1, 1, 1], [0, 1, 2] * 2, times.ravel() * ms)
     model = db.DeltronClassifier(20 * ms, margin=100).fit(patterns, [0, 1])
     assert np.ptp(times[1] + model.delays_[0] / ms) < 7 < np.ptp(times[0] + model.delays_[0] / ms) / 2
+
+
+@pytest.mark.slow
+def test_the_exported_program_has_the_delays(tmp_path):
+    patterns, labels = db.random_latency(18, 80, 80 * ms)
+    db.DeltronClassifier().fit(patterns, labels).export(tmp_path / "project")
+    db.write_spikes(tmp_path / "spikes.csv", patterns)
+    subprocess.run(["make", "-C", tmp_path / "project"], check=True, capture_output=True)
+    answers = subprocess.check_output([tmp_path / "project/classify", tmp_path / "spikes.csv"], text=True)
+    assert [row.split(",")[1] for row in answers.splitlines()[1:]] == [str(label) for label in labels]
