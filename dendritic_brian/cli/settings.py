@@ -22,7 +22,10 @@ _CLASSIFIERS = {
     "chronotron": "ChronotronClassifier",
     "rate": "RateDendriteClassifier",
     "deltron": "DeltronClassifier",
+    "resume-published": "ReSuMeClassifier",
+    "der-liquid": "DERClassifier",
 }
+_PUBLISHED: dict[str, dict[str, Any]] = {"resume-published": {"errors_only": False}, "der-liquid": {"liquid": 140}}
 _FROM_ZERO = click.IntRange(min=0)
 # By the classifier's argument: the flag, its type or choices, its metavar and its help.
 _SETTINGS: dict[str, tuple[str, Any, str | None, str]] = {
@@ -79,7 +82,7 @@ def classifier_from(options: dict[str, Any], **dendritic_only: object) -> tuple[
     given |= {key: time_option(given[key], key) for key in _TIMES if key in given}
     if "parameters" in given:
         given["parameters"] = dict(map(_assignment, given["parameters"]))
-    return _dendritic(kind, given) if name == "dendritic" else (kind(**given), [])
+    return _dendritic(kind, given) if name == "dendritic" else (kind(**given, **_PUBLISHED.get(name, {})), [])
 
 
 def _dendritic(kind: type, given: dict[str, Any]) -> tuple[Any, list[str]]:

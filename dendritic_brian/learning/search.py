@@ -67,8 +67,7 @@ class Search(NamedTuple):
     psp: np.ndarray  # (N, P, afferents) each afferent's PSP at `psp_time`
     psp_time: np.ndarray  # (N, P)
     wrong: np.ndarray  # (P,)
-    row_offset: np.ndarray  # room for the rows that feed one branch
-    row_efficacy: np.ndarray
+    most_rows: int  # that can feed one branch during a swap
 
     @classmethod
     def start(
@@ -97,8 +96,7 @@ class Search(NamedTuple):
             psp=_aligned((n, n_patterns, padded(n_afferents)), 0),
             psp_time=np.full((n, n_patterns), -1),
             wrong=np.zeros(n_patterns, np.bool_),
-            row_offset=np.zeros(most_rows, np.int64),
-            row_efficacy=np.zeros(most_rows, np.float32),
+            most_rows=most_rows,
         )
 
     def adopt(self, neuron: int, V: np.ndarray) -> None:
@@ -203,7 +201,8 @@ def _sweep(search: Search, psps: PSPs, curve: Curve, swap: Swap, visits: np.ndar
         cells[index] = search.wiring[neuron, branch, source] * n_patterns
         efficacy[index] = search.efficacy[neuron, branch, source]
     old, new, tops = cells[k - 1], new * n_patterns, np.empty(len(visits), np.float32)
-    offsets, efficacies, gathered, n_old, n_both, n_all = search.row_offset, search.row_efficacy, -1, 0, 0, 0
+    offsets, efficacies = np.empty(search.most_rows, np.int64), np.empty(search.most_rows, np.float32)
+    gathered, n_old, n_both, n_all = -1, 0, 0, 0
     for visit in range(len(visits)):
         later = np.uint64(min(visit + _AHEAD, len(visits) - 1))
         prefetch(V, np.int64(visits[later, 0]) * width + np.int64(visits[later, 1]) * LANES)

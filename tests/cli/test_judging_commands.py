@@ -129,6 +129,13 @@ def test_every_comparison_model_is_trained_inspected_and_evaluated(name):
     assert judged["trials"] == 40 and len(judged["fold_accuracies"]) == 2
 
 
+@pytest.mark.slow
+def test_the_published_forms_have_names_of_their_own():
+    for name, setting, value in ("resume-published", "errors_only", False), ("der-liquid", "liquid", 140):
+        run(f"train trials.csv -o {name}.npz --classifier {name} --max-iter 3")
+        assert db.load(f"{name}.npz").get_params()[setting] == value
+
+
 def test_train_holds_out_whole_groups(trained):
     assert trained["test_groups"] in (["<b>ann"], ["bob"]) and trained["test_trials"] == 20
 

@@ -125,9 +125,10 @@ def test_replacement_gains_are_the_second_order_fall_of_the_loss(case):
         np.testing.assert_allclose(found[:37], expected, atol=5 * case.tolerance)
 
 
-def test_a_second_thread_changes_nothing():
+@pytest.mark.parametrize("name", CASES)
+def test_a_second_thread_changes_nothing(name):
     def after(assisted):
-        case = Case(*CASES["busy"])
+        case = Case(*CASES[name])
         state = db.MarginRule().start(case.search)
         for stop in range(20, 400, 20):
             arguments = *case.reduced, state, Desk.of(case.search), case.rng, stop, 10**9, 2.0, 0.1
