@@ -11,7 +11,7 @@ from dendritic_brian.simulation.circuit import Circuit
 from dendritic_brian.simulation.probe import measure
 from dendritic_brian.simulation.simulator import Simulator
 
-NONLINEAR = [name for name in built_in_models() if name not in ("linear", "hodgkin_huxley")]  # that one takes minutes
+NONLINEAR = [name for name in built_in_models() if name != "linear" and not db.Model.from_file(name).fires]
 
 
 def responses(name, amounts=range(6), n_branches=1, **parameters):
@@ -119,6 +119,13 @@ def learn(name, n_patterns, seed, rule="margin"):
 @pytest.mark.parametrize("name", NONLINEAR)
 def test_every_nonlinear_model_learns_200_patterns(name):
     assert np.mean([learn(name, 200, seed) for seed in range(3)]) >= 0.97
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["lif", "adex"])
+def test_a_spiking_soma_learns_300_patterns(name):
+    task = db.random_latency(300, seed=0)
+    assert db.DendriticClassifier(name, backend="standalone", progress=False).fit(*task).score(*task) >= 0.99
 
 
 @pytest.mark.slow

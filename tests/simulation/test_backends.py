@@ -73,7 +73,15 @@ def three_neurons(name, patterns, chip=None):
 @pytest.mark.parametrize("name", built_in_models())
 def test_every_model_on_every_target(name, patterns):
     chip = db.Mismatch(gain=0.2, efficacy=0.2, dead=0.1)
-    assert_targets_agree(three_neurons(name, patterns, chip), patterns)
+    circuit = three_neurons(name, patterns, chip)
+    assert_targets_agree(circuit, patterns, ("numpy", "standalone") if circuit.model.fires else TARGETS)
+
+
+def test_a_noisy_soma_that_spikes_on_every_target(patterns):
+    circuit = three_neurons("lif", patterns)
+    noisy = db.Model(circuit.model.text.replace("/tau_m :", "/tau_m + mV*xi/sqrt(tau_m) :"))
+    assert noisy.is_noisy
+    assert_targets_agree(replace(circuit, model=noisy), patterns)
 
 
 def test_the_tempotron_on_every_target(patterns):
