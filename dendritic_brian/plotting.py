@@ -162,12 +162,14 @@ def plot_time_course(time_course: Any, chance: float | None = None, ax: Axes | N
     table, ax = _checked_table(time_course, "time_course", "time_ms"), ax or _new_axes()
     time = table["time_ms"]
     ax.fill_between(time, 100 * table["low"], 100 * table["high"], alpha=0.2, linewidth=0, label="95% interval")
-    ax.plot(time, 100 * table["accuracy"], "o-", markersize=4, clip_on=False)
+    ax.plot(time, 100 * table["accuracy"], "o-", markersize=4, clip_on=False, label="trained on whole trials")
+    if "linear_accuracy" in table:
+        ax.plot(time, 100 * table["linear_accuracy"], "s-", markersize=3, clip_on=False, label="linear, retrained")
     if chance is not None:
         ax.axhline(100 * chance, color="black", linestyle="--", linewidth=1, label="chance")
     ax.set(xlabel="Spikes used: from the trial's start until (ms)", ylabel="Held-out accuracy (%)")
     ax.set(xlim=(0, time.max() or 1), ylim=(0, 100))
-    ax.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    ax.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
     return ax
 
 

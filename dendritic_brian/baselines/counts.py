@@ -54,13 +54,27 @@ def best_bins(patterns: SpikePatterns, labels: np.ndarray) -> int:
 
     def score(n_bins: int) -> float:
         roots = np.sqrt(binned_counts(patterns, n_bins))
-        spread = roots.var(axis=0).sum() or 1
         if folds:
+            spread = roots.var(axis=0).sum() or 1
             ridge, alphas = RidgeClassifier(), {"alpha": spread * np.geomspace(1e-1, 1e3, 5)}
             return GridSearchCV(ridge, alphas, cv=folds, refit=False).fit(roots, labels).best_score_
-        return RidgeClassifierCV(alphas=spread * np.geomspace(1e-3, 1e3, 13)).fit(roots, labels).best_score_
+        return _ridge(roots, labels).best_score_
 
     return max((n for n in _BINS if n == 1 or n * patterns.n_afferents <= _MOST_FEATURES), key=score)
+
+
+def _ridge(roots: np.ndarray, labels: np.ndarray) -> RidgeClassifierCV:
+    return RidgeClassifierCV(alphas=(roots.var(axis=0).sum() or 1) * np.geomspace(1e-3, 1e3, 13)).fit(roots, labels)
+
+
+def answers_by(train: SpikePatterns, labels: np.ndarray, test: SpikePatterns, n_bins: int, until: float) -> np.ndarray:
+    """The answers of a ridge regression that is trained, and asked, on the spikes up to a time in seconds alone."""
+    chosen = np.random.default_rng(0).permutation(len(train))[: 2 * _MOST_TRIALS]
+    known, asked = (
+        np.sqrt(binned_counts(part.with_spikes(part.spike_seconds <= until), n_bins)) for part in (train[chosen], test)
+    )
+    used = known.any(axis=0) | (np.arange(known.shape[1]) == 0)
+    return _ridge(known[:, used], labels[chosen]).predict(asked[:, used])
 
 
 def linear_answers(train: SpikePatterns, labels: np.ndarray, test: SpikePatterns) -> tuple[np.ndarray, np.ndarray, int]:

@@ -79,7 +79,12 @@ def _from_sounds(data: Path, saved: Path | None, given: dict[str, Any]) -> tuple
     files, ids, labels = sound_files(data)
     encoder = _saved_encoder(saved, for_sound=True) if saved else SoundEncoder(**settings).fit(files)
     bands = encoder.afferent_names_
-    return encoder, replace(encoder.transform(files), trial_ids=ids), labels, f"the bands {bands[0]} to {bands[-1]}"
+    return (
+        encoder,
+        replace(encoder.transform(files), trial_ids=ids),
+        labels,
+        f"the bands centred on {bands[0]} to {bands[-1]}",
+    )
 
 
 def _from_analog(data: Path, saved: Path | None, given: dict[str, Any]) -> tuple[Any, Any, Any, str]:

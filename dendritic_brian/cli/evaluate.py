@@ -12,7 +12,7 @@ from .reading import data_argument, data_options, read_data_described
 from .settings import classifier_from, classifier_options
 
 
-@click.command()
+@click.command(short_help="Cross-validate, with controls and a report.")
 @data_argument
 @click.option("--folds", type=click.IntRange(min=2), default=5, metavar="N", show_default=True)
 @group_option

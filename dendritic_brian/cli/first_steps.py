@@ -8,7 +8,7 @@ import click
 from .common import PATH, make_folder
 
 
-@click.command()
+@click.command(short_help="Train on random patterns, and draw the result.")
 @click.option("--out", type=PATH, default="demo", show_default=True, help="The folder to write into.")
 def demo(out: Path) -> None:
     """Train on 500 random patterns, draw what happened, and write a recording to try."""

@@ -42,7 +42,7 @@ def inspect(data: tuple[Path, ...], plot: Path | None, as_json: bool, **options:
         figures = overview.data_figures(patterns, labels, read)
         facts = overview.data_facts(figures)
         if plot:
-            overview.draw_data(figure, patterns, labels)
+            overview.draw_data(figure, patterns, labels, read)
     width = max(len(name) for name, _ in facts)
     click.echo(json.dumps(figures) if as_json else "\n".join(f"{name:{width}}  {text}" for name, text in facts))
     if plot:

@@ -78,7 +78,11 @@ def read_data_described(path: str | Path | Sequence[str | Path], **options: Any)
         options[name] = time_option(options.get(name), name)
     if window := options.get("window"):
         options["window"] = [time_option("0s" if edge == "0" else edge, "window") for edge in window]
-    return read_described(path, **options)
+    patterns, labels, read = read_described(path, **options)
+    if window:
+        zero = "from its onset" if options.get("onsets") else "in the file"
+        read = read | {"start of a trial": f"{float(options['window'][0]) * 1e3:g} ms {zero}, which is 0 here"}
+    return patterns, labels, read
 
 
 def time_option(text: str | None, name: str) -> Any:

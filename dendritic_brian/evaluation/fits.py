@@ -5,20 +5,21 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from .. import tuning
-from ..baselines.counts import linear_answers
+from ..baselines.counts import answers_by, linear_answers
 from ..classifier.dendritic import DendriticClassifier
 from ..learning.threads import on_cores
 from ..patterns import SpikePatterns
 from ..sweeps.workers import Row
 from .design import Design, tuning_groups
 from .pairs import wired_pairs
-from .probing import probe
+from .probing import cut_times, probe
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Fits:
     cores: int | None = None  # of each fit; by default all that are allowed
 
     def __call__(self, kind: str, fold: int, number: int = 0) -> Row:
-        """`kind` is "real", "probed" (real, and what was learnt), "retimed", "permuted" or "linear"."""
+        """`kind` is "real", "probed" (with what was learnt), "retimed", "permuted", "linear" or "linear in time"."""
         design = self.design.permuted(number) if kind == "permuted" else self.design
         patterns = design.without_timing(self.patterns) if kind == "retimed" else self.patterns
         training, test = design.folds[fold]
@@ -42,9 +43,12 @@ class Fits:
             warnings.simplefilter("always", UserWarning)
             if len(set(known)) == 1:  # a permutation can hold out all the rest
                 result["answers"] = [int(known[0])] * len(test)
-            elif kind == "linear":
+            elif kind in ("linear", "linear in time"):
                 plain, binned, n_bins = linear_answers(patterns[training], known, patterns[test])
                 result = {"answers": plain.tolist(), "binned": binned.tolist(), "bins": n_bins}
+                if kind == "linear in time":
+                    answer = partial(answers_by, patterns[training], known, patterns[test], n_bins)
+                    result["answers_by"] = [answer(until).tolist() for until in cut_times(patterns)]
             else:
                 result = self._answer(patterns, design, fold, kind == "probed")
         result["warnings"] = distinct(str(each.message) for each in caught if each.category is UserWarning)

@@ -62,7 +62,13 @@ def data_facts(figures: Mapping[str, Any]) -> Facts:
     return facts + [(f"Read: {name}", value) for name, value in figures["read"].items()]
 
 
-def draw_data(figure: Figure, patterns: SpikePatterns, labels: np.ndarray | None) -> None:
+def clock_of(read: Mapping[str, str]) -> str:
+    """Where time 0 is. That of the file, which --window uses, may be elsewhere."""
+    start = read.get("start of a trial")
+    return "Time counts from the start of a trial" + (f": {start}" if start else "")
+
+
+def draw_data(figure: Figure, patterns: SpikePatterns, labels: np.ndarray | None, read: Mapping[str, str]) -> None:
     """A raster over a PSTH for each class. The raster stacks as many of its first trials as are legible."""
     classes = [None] if labels is None else np.unique(labels).tolist()
     shown = classes[:_MOST_PANELS]
@@ -95,7 +101,7 @@ def draw_data(figure: Figure, patterns: SpikePatterns, labels: np.ndarray | None
             ax.tick_params(labelleft=column == 0 or (ax is raster and what == "Trial"))
     for psth in axes[1::2].flat:
         psth.set_ylim(0, 1.05 * highest or 1)
-    figure.supxlabel("Time since the trial began (ms)", fontsize="medium")
+    figure.supxlabel(f"Milliseconds. {clock_of(read)}", fontsize="medium")
     if len(shown) < len(classes):
         figure.suptitle(f"The first {len(shown)} of {len(classes)} classes")
 

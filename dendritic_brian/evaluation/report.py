@@ -21,7 +21,16 @@ from ..plotting import plot_afferents, plot_learning_curve, plot_pairs, plot_tim
 from ..sweeps.workers import versions
 from .figures import draw_accuracies, plot_confusion
 from .folder import write_folder
-from .overview import assignments, data_facts, data_figures, draw_data, neuron_facts, neuron_figures, settings_of
+from .overview import (
+    assignments,
+    clock_of,
+    data_facts,
+    data_figures,
+    draw_data,
+    neuron_facts,
+    neuron_figures,
+    settings_of,
+)
 from .page import Page
 from .result import Evaluation, beats_chance, conclusion, measures, setting, span
 from .training import Trials, summary_lines
@@ -29,7 +38,8 @@ from .training import Trials, summary_lines
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+(e[-+]?\d+)?$)")
 _TERMS = (
     'On this page "the neuron" is the simulated one that learns to tell the label of a trial from its spikes. Its '
-    'inputs, the recorded cells or channels, are "afferents".'
+    'inputs, the recorded cells or channels, are "afferents". It learns which of them make a "contact" on each of '
+    "its dendritic branches."
 )
 _SHOWN = 15  # rows of a long table on the page
 _PIXELS = 90  # of the page for an inch of a figure
@@ -48,19 +58,20 @@ class Origin:
 
 def write_evaluation(folder: Path, origin: Origin, neuron: Any, result: Evaluation) -> None:
     title = f"How well a {type(neuron).__name__} decodes the labels"
-    report = _Report(title, str(result), result.to_dict(), len(result.classes))
+    report = _Report(title, origin, str(result), result.to_dict(), len(result.classes))
     page = report.page
     page.text(_TERMS)
     page.text(setting(result) + " Every accuracy on this page is of trials that were held out of training.")
     page.points(conclusion(result))
-    report.warnings(origin)
+    report.warnings()
     page.heading("How well, and could it be chance?")
     rows = [(name, f"{value:.1%}", span(interval) if interval else "") for name, value, interval in measures(result)]
     page.table(rows, ["Held out", "Accuracy", "95% interval" + " over groups" * bool(result.groups)])
     report.figure("accuracy", "The accuracies with their intervals", lambda figure: draw_accuracies(figure, result))
     page.text(
-        "To redraw the times, each afferent's spike times are dealt anew over all trials, and every trial keeps its "
-        "counts. The neuron is then trained and judged afresh. The linear decoders are logistic regressions."
+        "To redraw the times, each afferent's spike times are shuffled between the trials, and every trial keeps its "
+        "counts. The neuron is then trained and judged afresh. The linear decoders are logistic regressions. The "
+        "intervals are wider than those of one split, because every trial also trains the neurons that judge the rest."
     )
     report.folds(result, origin.patterns.groups)
     report.answers(origin.patterns, origin.labels, result.predicted, "Held-out trials", fold=result.fold + 1)
@@ -68,7 +79,7 @@ def write_evaluation(folder: Path, origin: Origin, neuron: Any, result: Evaluati
         page.points(["The neuron has not been shown to beat chance, so what it relies on may be noise."], warnings=True)
     report.learnt({name: getattr(result, name) for name in ("afferents", "pairs", "time_course")}, result.chance)
     settings = "Settings" + " before tuning" * bool(result.tuned), assignments(settings_of(neuron))
-    report.finish(folder, origin, [settings, ("Seed", str(result.seed))])
+    report.finish(folder, [settings, ("Seed", str(result.seed))])
 
 
 def write_training(
@@ -82,7 +93,7 @@ def write_training(
 ) -> None:
     """The `judged` trials are the held-out ones if there are any, and else the training trials."""
     lines, held_out = summary_lines(figures), "test_accuracy" in figures
-    report = _Report(f"A trained {type(neuron).__name__}", "\n".join(lines), figures, len(neuron.classes_))
+    report = _Report(f"A trained {type(neuron).__name__}", origin, "\n".join(lines), figures, len(neuron.classes_))
     page = report.page
     page.text(_TERMS)
     page.points(lines)
@@ -93,7 +104,7 @@ def write_training(
         else "No trials were held out, and a neuron can memorise random labels, so this page does not show that the "
         "labels can be decoded. Add --test-fraction 0.2, or use the command evaluate."
     )
-    report.warnings(origin)
+    report.warnings()
     report.answers(*judged, predicted, "Held-out trials" if held_out else "Training trials")
     report.learnt(tables, figures.get("chance"))
     page.heading("The neuron")
@@ -104,19 +115,20 @@ def write_training(
         report.table("wiring", _wiring_rows(neuron))
         report.plot("wiring", owner, lambda ax: plot_wiring(neuron, ax=ax).set_title(owner, parse_math=False), (7, 6))
         page.text("wiring.csv lists every contact of every neuron.")
-    report.finish(folder, origin, [("Seed", str(neuron.random_state))])
+    report.finish(folder, [("Seed", str(neuron.random_state))])
 
 
 class _Report:
     """A page, and the files of what it shows."""
 
-    def __init__(self, title: str, summary: str, figures: Mapping[str, Any], n_classes: int) -> None:
+    def __init__(self, title: str, origin: Origin, summary: str, figures: Mapping[str, Any], n_classes: int) -> None:
         self.page, self._files, self._n_classes = Page(title), dict[str, bytes](), n_classes
+        self._origin = origin
         self._keep("summary.txt", summary + "\n")
         self._keep("summary.json", json.dumps(figures, indent=1) + "\n")
 
-    def warnings(self, origin: Origin) -> None:
-        self.page.points([f"Warning: {message}" for message in origin.warnings], warnings=True)
+    def warnings(self) -> None:
+        self.page.points([f"Warning: {message}" for message in self._origin.warnings], warnings=True)
 
     def folds(self, result: Evaluation, groups: np.ndarray | None) -> None:
         rows = []
@@ -130,6 +142,11 @@ class _Report:
                 row["Tuned to"] = assignments(result.tuned[fold])
             rows.append(row)
         self.page.table([list(row.values()) for row in rows], list(rows[0]))
+        if result.tuned:
+            self.page.text(
+                "The manual's page on training explains these settings. They differ between folds where several do "
+                "about equally well, so read no time scale of the data from them."
+            )
 
     def answers(
         self, patterns: SpikePatterns, labels: np.ndarray, predicted: np.ndarray, title: str, **more: np.ndarray
@@ -152,11 +169,11 @@ class _Report:
                 self.table(name, [list(table), *table.itertuples(index=False)])
                 show(table, chance)
 
-    def finish(self, folder: Path, origin: Origin, facts: list[tuple[str, str]]) -> None:
-        patterns, labels = origin.patterns, origin.labels
+    def finish(self, folder: Path, facts: list[tuple[str, str]]) -> None:
+        origin, patterns, labels = self._origin, self._origin.patterns, self._origin.labels
         self.page.heading("Was the data read rightly?")
         self.page.table(data_facts(data_figures(patterns, labels, origin.read)))
-        self.figure("data", "Rasters and mean rates by class", lambda figure: draw_data(figure, patterns, labels))
+        self.figure("data", "Rasters and rates", lambda figure: draw_data(figure, patterns, labels, origin.read))
         self.page.heading("To repeat this")
         libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
         self.page.table([("Command", origin.command), *facts, ("Versions", libraries)])
@@ -183,11 +200,16 @@ class _Report:
         self._keep(f"{name}.csv", csv_text(cells))
 
     def _time_course(self, table: pd.DataFrame, chance: float | None) -> None:
-        self.page.heading("When is the answer known?")
+        self.page.heading("How much of a trial does the trained neuron need?")
+        retrained = (
+            "The linear decoder is trained anew for each time, and so says better when the label can be known."
+            if "linear_accuracy" in table
+            else "To find when the label can be known, use the command evaluate, or train with a shorter --window."
+        )
         self.page.text(
-            "Held-out accuracy when the spikes after each time are removed. The neuron was trained on whole trials, so "
-            "one trained on the shorter part might know sooner. Time counts from the start of each trial as it was "
-            "read, which need not be the stimulus. time_course.csv has the figures."
+            "Held-out accuracy when the spikes after each time are removed. The neuron was trained on whole trials, "
+            "and a shortened one looks new to it, so its curve can rise long after the information is there. "
+            f"{retrained} {clock_of(self._origin.read)}. time_course.csv has the figures."
         )
         self.plot("time_course", "Accuracy against time", lambda ax: plot_time_course(table, chance, ax), (7, 3.2))
 
@@ -210,16 +232,19 @@ class _Report:
         self.page.table(rows, ["Afferent", "Accuracy lost (points)", "Standard error", "Margin lost"])
 
     def _pairs(self, table: pd.DataFrame, _: float | None) -> None:
+        if self._origin.patterns.n_afferents == 1:
+            return
         self.page.heading("Which pairs and lags does each class rely on?")
         test = "with a correction for every pair and lag that could have been wired (5%, on all trials)"
         if table.empty:
             self.page.text(
                 f"No two contacts of a branch mark a class by their lag beyond chance, {test}. A code in rates gives "
-                "this, and so do too few trials. For lags longer than a PSP the neuron needs --max-delay."
+                "this, and so do too few trials. Lags longer than a PSP need delays, from --tune or --max-delay."
             )
             return
         coverage = (
-            "Of two classes only one has a neuron."
+            "Of two classes, a fit has a neuron for only one. If the folds chose differently, a pair can be listed for "
+            "both, with opposite signs."
             if self._n_classes == 2
             else f"{table['class'].nunique()} of the {self._n_classes} classes have such a pair; the fewer trials a "
             "class has, the clearer a pair must be."
@@ -228,7 +253,8 @@ class _Report:
             "Each pair shares a branch of its class's neuron, and fires at this lag more often in that class than its "
             "spike counts explain; less often, for an inhibitory branch. The t statistic says how clearly, and a pair "
             f"is listed only if it is beyond chance, {test}. Two afferents that both follow the stimulus make such a "
-            f"pair too, so it shows no connection between them. {coverage} "
+            f"pair too, so it shows no connection between them. {coverage} The lag is measured in the spikes; the "
+            "wired lag is the difference of the two contacts' delays, which need only come within a PSP of it. "
             "pairs.csv has up to 50 pairs for each class."
         )
         shown = table.groupby("class").head(max(1, _SHOWN // table["class"].nunique()))
@@ -237,7 +263,9 @@ class _Report:
             (label, first, then, f"{lag:g}", f"{wired:g}", branch, f"{t:.1f}", fits)
             for label, first, then, lag, wired, branch, _excess, t, fits in shown.itertuples(index=False)
         ]
-        self.page.table(rows, ["Class", "First", "Then", "Lag (ms)", "Wired lag (ms)", "Branch", "t", "Fits with it"])
+        self.page.table(
+            rows, ["Class", "First", "Then", "Lag (ms)", "Wired lag (ms)", "Branch", "t", "Fits that wired it"]
+        )
 
     def _keep(self, name: str, text: str) -> None:
         self._files[name] = text.encode(errors="replace")  # a file's name need not be text

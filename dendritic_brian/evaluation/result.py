@@ -136,9 +136,9 @@ def _can_test(result: Evaluation) -> bool:
 def _of_chance(result: Evaluation) -> str:
     n, decodes = len(result.permuted_accuracies), beats_chance(result)
     if result.p_value is None or not _can_test(result):
-        verdict = "lies above that" if decodes else "does not lie above that, so it has not been shown to beat chance"
+        verdict = "lies above chance" if decodes else "does not lie above chance, so it has not been shown to beat it"
         untested = f"The permutations are too few for a p under {1 / (n + 1):.2g}" if n else "There is no p-value"
-        return f"The interval {verdict}. {untested}; --permutations 99 can give one down to 0.01."
+        return f"The interval {verdict}. {untested}; --permutations 19 can give 0.05 in about ten times the time."
     return (
         f"With labels permuted {result.permuted}, {round(result.p_value * (n + 1)) - 1} of {n} evaluations did as "
         f"well (p = {result.p_value:.2g}), so " + ("luck is an unlikely cause." if decodes else "this could be luck.")
@@ -155,7 +155,9 @@ def _of_timing(result: Evaluation) -> str:
         )
     if high < 0:
         return f"{start}, which is better, so the real timing hinders it."
-    return f"{start}, which is no clear change. That does not show a use of timing, nor rule out a small one."
+    unclear = f"{start}, which is no clear change. That does not show a use of timing, nor rule out a small one."
+    counts_tell = result.intervals["linear_accuracy"][0] > result.chance
+    return unclear + " Spike counts alone carry the label." * counts_tell
 
 
 def _of_linear_decoders(result: Evaluation) -> str:

@@ -92,7 +92,8 @@ def evaluate(
     for message in advice:
         warn(message)
 
-    runs = [_calls(kind, design) for kind in ("probed" if explain else "real", "retimed", "linear")]
+    kinds = ("probed", "retimed", "linear in time") if explain else ("real", "retimed", "linear")
+    runs = [_calls(kind, design) for kind in kinds]
     runs += [_calls("permuted", each, number=number) for number, each in enumerate(designs)]
     calls, progress = [call for run in runs for call in run], getattr(neuron, "progress", False)
     if progress:
@@ -106,7 +107,7 @@ def evaluate(
     return Evaluation(
         **_accuracies(design, classes, real, retimed, linear),
         **_permutation_test(design, real, designs, permuted),
-        **(_explanation(design, patterns, classes, real) if explain else {}),
+        **(_explanation(design, patterns, classes, real, linear) if explain else {}),
         tuned=[fold.get("tuned", {}) for fold in real] if tune else None,
         trials=len(patterns),
         groups=None if group is None else int(group.max()) + 1,
@@ -205,15 +206,17 @@ def _permutation_test(design: Design, real: Results, designs: list[Design], perm
     return {"p_value": (1 + as_good) / (1 + len(null)), "permuted_accuracies": null, "permuted": how}
 
 
-def _explanation(design: Design, patterns: SpikePatterns, classes: np.ndarray, real: Results) -> Row:
+def _explanation(design: Design, patterns: SpikePatterns, classes: np.ndarray, real: Results, linear: Results) -> Row:
     right_by = [
         # A fold that trained on one class had no neuron to probe, and gave that class at every time.
         fold["probe"]["right_by"] if "probe" in fold else [design.label[test] == fold["answers"]] * N_TIMES
         for fold, (_, test) in zip(real, design.folds, strict=True)
     ]
     probes, wirings = ([fold[key] for fold in real if key in fold] for key in ("probe", "wiring"))
+    retrained = _by_trial(design, [fold.get("answers_by", [fold["answers"]] * N_TIMES) for fold in linear])
+    course = time_table(_by_trial(design, right_by), patterns, _sample(design))
     return {
         "afferents": afferent_table(probes, patterns) if probes else None,
-        "time_course": time_table(_by_trial(design, right_by), patterns, _sample(design)),
+        "time_course": course.assign(linear_accuracy=(retrained == design.label).mean(axis=1)),
         "pairs": pair_table(wirings, patterns, design, classes) if wirings else None,
     }

@@ -121,6 +121,8 @@ class Controller:
                     if checkpoint and (checkpoint.is_due() or self._course.done):
                         checkpoint.write(*self._snapshot())
                     bar.set_postfix_str(f"training {self._course.history[-1][1]:.1%}, {self.runs} Brian2 runs", False)
+                    if not bar.n:
+                        bar.unpause()  # or a wait for the compiler would count in the time that is left
                     bar.update(self.iterations - bar.n)
                 bar.total = bar.n
             except KeyboardInterrupt:

@@ -52,6 +52,17 @@ def test_a_code_in_rates_does_not_fall_and_has_no_pairs():
     assert set(result.afferents["afferent"][:2]) == {0, 1}
 
 
+def test_the_retrained_decoder_knows_as_soon_as_the_information_is_there():
+    """Only the first fifth of a trial tells the label, by its rate."""
+    rng, labels = np.random.default_rng(0), np.arange(80) % 2
+    early = np.repeat(np.arange(80), rng.poisson(3 + 12 * labels))
+    late = np.repeat(np.arange(80), 30)
+    times = np.concatenate([rng.uniform(0, 20, len(early)), rng.uniform(20, 100, len(late))])
+    patterns = db.SpikePatterns.from_events(np.append(early, late), rng.integers(2, size=len(times)), times * ms)
+    result = db.evaluate(neuron(max_iter=20), patterns, labels, folds=2, explain=True, n_jobs=1)
+    assert result.time_course["linear_accuracy"].iloc[1] > 0.9
+
+
 def test_a_label_that_only_tells_the_subject_is_chance_on_new_subjects(quick):
     patterns, labels, group = subjects()
     assert quick(patterns, labels).interval[0] > 0.7
