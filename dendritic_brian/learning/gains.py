@@ -1,7 +1,7 @@
 """What the margin rule's loss would gain from each afferent on one contact, to second order and with t_max held.
 
 `rest` is the branch's drive without that contact, and g and h are as in margin.py, all for the listed `patterns` and
-padded to whole vectors. Gains are s times the fall of the loss, and are written for a stretch of the afferents.
+padded to whole vectors. Gains are s times the fall of the loss.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Scoring(NamedTuple):
 def replacement_gains(
     search: Search, curve: Curve, contact: Swap, scoring: Scoring, out: np.ndarray, begin: int, end: int
 ) -> None:
-    """For any branch function."""
+    """For any branch function, and a stretch of the afferents."""
     (neuron, branch, slot, _), (patterns, rest, g, h) = contact, scoring
     psp, old = search.psp[neuron], search.wiring[neuron, branch, slot]
     efficacy, branch_gain, n = search.efficacy[neuron, branch, slot], search.gain[neuron, branch], psp.shape[1]
@@ -43,17 +43,21 @@ def replacement_gains(
 
 
 @kernel
-def square_law_gains(
-    search: Search, curve: Curve, contact: Swap, scoring: Scoring, out: np.ndarray, begin: int, end: int
+def square_law_sums(
+    search: Search, curve: Curve, contact: Swap, scoring: Scoring, sums: np.ndarray, begin: int, end: int
 ) -> None:
-    """The same in fewer multiplications. In a unit of its own, the change is min(x (x + slope) + start, most)."""
+    """What a stretch of the patterns adds to the gains, in fewer multiplications. `begin` is even.
+
+    In a unit of its own, the change is min(x (x + slope) + start, most). The rows of `sums` get each afferent's gain,
+    its change times h, and h.
+    """
     (neuron, branch, slot, _), (patterns, rest, g, h) = contact, scoring
     psp, old = search.psp[neuron], search.wiring[neuron, branch, slot]
     efficacy, n = search.efficacy[neuron, branch, slot], psp.shape[1]
     unit = curve.square * efficacy * efficacy
-    scale, all_h = unit * search.gain[neuron, branch], 1e-30
-    terms, rows = np.zeros((len(g), 5), np.float32), np.zeros(len(g), np.int64)
-    for index in range(len(patterns)):
+    scale, all_h = unit * search.gain[neuron, branch], 0.0
+    terms, rows = np.zeros((end + 1, 5), np.float32), np.zeros(end + 1, np.int64)
+    for index in range(begin, end):
         others, own = rest[index], psp[patterns[index], old]
         slope = (2 * curve.square * others + curve.linear) * efficacy / unit
         most = (curve.high - ((curve.square * others + curve.linear) * others + curve.constant)) / unit
@@ -62,17 +66,26 @@ def square_law_gains(
         terms[index, 3], terms[index, 4], rows[index] = g[index] * scale, h[index] * scale * scale, patterns[index] * n
         all_h += terms[index, 4]
     gain, shift = np.zeros(n, np.float32), np.zeros(n, np.float32)
-    for index in range(0, len(patterns), 2):  # the terms of two patterns stay in registers
+    for index in range(begin, end, 2):  # the terms of two patterns stay in registers
         a = terms[index, 0], terms[index, 1], terms[index, 2], terms[index, 3], terms[index, 4]
         b = terms[index + 1, 0], terms[index + 1, 1], terms[index + 1, 2], terms[index + 1, 3], terms[index + 1, 4]
         first, second = rows[index], rows[index + 1]
-        for afferent in range(begin, end, FEW_LANES):
-            sums = _add_gain(load_few(gain, afferent), load_few(shift, afferent), load_few(psp, first + afferent), a)
-            sums = _add_gain(sums[0], sums[1], load_few(psp, second + afferent), b)
-            store(gain, afferent, sums[0])
-            store(shift, afferent, sums[1])
-    for afferent in range(begin, end):
-        out[afferent] = gain[afferent] + shift[afferent] ** 2 / all_h
+        for afferent in range(0, n, FEW_LANES):
+            both = _add_gain(load_few(gain, afferent), load_few(shift, afferent), load_few(psp, first + afferent), a)
+            both = _add_gain(both[0], both[1], load_few(psp, second + afferent), b)
+            store(gain, afferent, both[0])
+            store(shift, afferent, both[1])
+    for afferent in range(n):
+        sums[0, afferent], sums[1, afferent], sums[2, afferent] = gain[afferent], shift[afferent], all_h
+
+
+@inline
+def gains_from(sums: np.ndarray, out: np.ndarray) -> None:
+    """`sums` has those of the two halves of the patterns."""
+    all_h = sums[0, 2, 0] + sums[1, 2, 0] + np.float32(1e-30)
+    for afferent in range(len(out)):
+        shift = sums[0, 1, afferent] + sums[1, 1, afferent]
+        out[afferent] = sums[0, 0, afferent] + sums[1, 0, afferent] + shift * shift / all_h
 
 
 @inline

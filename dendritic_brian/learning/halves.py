@@ -8,12 +8,12 @@ import numpy as np
 
 from . import relay
 from .curve import Curve
-from .gains import Scoring, replacement_gains, square_law_gains
+from .gains import Scoring, replacement_gains, square_law_sums
 from .psps import PSPs
 from .search import Search, Swap, foresee, update_psps, update_traces
 from .simd import inline, kernel, padded, pasted
 
-PSPS, QUICK_GAINS, GAINS, FORESIGHT, TRACES = range(5)
+PSPS, SUMS, GAINS, FORESIGHT, TRACES = range(5)
 
 
 class Desk(NamedTuple):
@@ -26,13 +26,14 @@ class Desk(NamedTuple):
     g: np.ndarray
     h: np.ndarray
     gains: np.ndarray
+    sums: np.ndarray
     floor: np.ndarray
     foreseen: np.ndarray
 
     @classmethod
     def of(cls, search: Search) -> Desk:
-        n = len(search.label)
-        floats = (np.zeros(size, np.float32) for size in (*[padded(n)] * 3, search.psp.shape[2]))
+        n, width = len(search.label), search.psp.shape[2]
+        floats = (np.zeros(shape, np.float32) for shape in (*[padded(n)] * 3, width, (2, 3, width)))
         return cls(relay.new_baton(), np.zeros(6, np.int64), np.zeros(n, np.int64), *floats, *np.zeros((2, n)))
 
 
@@ -62,13 +63,13 @@ def assist(search: Search, psps: PSPs, curve: Curve, desk: Desk) -> None:
 @kernel
 def _half(search: Search, psps: PSPs, curve: Curve, desk: Desk, half: int) -> None:
     kind, swap, scored = desk.job[0], (desk.job[1], desk.job[2], desk.job[3], desk.job[4]), scoring(desk)
-    size = len(scored.patterns) if kind == PSPS else len(desk.floor) if kind >= FORESIGHT else len(desk.gains)
+    size = len(scored.patterns) if kind <= SUMS else len(desk.floor) if kind >= FORESIGHT else len(desk.gains)
     middle = min(padded(size // 2), size)
     begin, end = (middle, size) if half else (0, middle)
     if kind == PSPS:
         update_psps(search, psps, swap[0], scored.patterns[begin:end])
-    elif kind == QUICK_GAINS:
-        square_law_gains(search, curve, swap, scored, desk.gains, begin, end)
+    elif kind == SUMS:
+        square_law_sums(search, curve, swap, scored, desk.sums[half], begin, end)
     elif kind == GAINS:
         replacement_gains(search, curve, swap, scored, desk.gains, begin, end)
     elif kind == FORESIGHT:

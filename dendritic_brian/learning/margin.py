@@ -11,7 +11,7 @@ import numpy as np
 from . import halves, relay
 from .borrowing import borrow
 from .curve import Curve, branch_output
-from .gains import Scoring, winner
+from .gains import Scoring, gains_from, winner
 from .halves import Desk, do
 from .psps import PSPs
 from .search import Search, Swap, close_iteration, draw
@@ -120,7 +120,9 @@ def propose(
     old, efficacy = search.wiring[neuron, branch, slot], search.efficacy[neuron, branch, slot]
     quick = curve.is_square and efficacy > 0 and len(scoring.patterns) >= _MANY
     while True:
-        do(search, psps, curve, desk, halves.QUICK_GAINS if quick else halves.GAINS, (neuron, branch, slot, old))
+        do(search, psps, curve, desk, halves.SUMS if quick else halves.GAINS, (neuron, branch, slot, old))
+        if quick:
+            gains_from(desk.sums, desk.gains)
         best, lead = winner(desk.gains[: search.n_afferents], old)
         if lead > _CLEAR_LEAD or not quick:
             return neuron, branch, slot, best

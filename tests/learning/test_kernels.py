@@ -118,11 +118,14 @@ def test_replacement_gains_are_the_second_order_fall_of_the_loss(case):
     change = case.gain[0, 3] * (after - np.minimum(drive**2, X_SAT)[:, None])
     expected = g @ change - h @ change**2 + (h @ change) ** 2 / h.sum()
     scoring = gains.Scoring(np.arange(40), *(array.astype(np.float32) for array in (rest, g, h)))
-    for form in [gains.replacement_gains, gains.square_law_gains][: 1 + case.curve.is_square]:
-        found = np.zeros(64, np.float32)
-        for stretch in (0, 32), (32, 64):
-            form(case.search, case.curve, (0, 3, 1, 0), scoring, found, *stretch)
-        np.testing.assert_allclose(found[:37], expected, atol=5 * case.tolerance)
+    found, sums = np.zeros(64, np.float32), np.zeros((2, 3, 64), np.float32)
+    for stretch in (0, 32), (32, 64):
+        gains.replacement_gains(case.search, case.curve, (0, 3, 1, 0), scoring, found, *stretch)
+    np.testing.assert_allclose(found[:37], expected, atol=5 * case.tolerance)
+    for half, stretch in enumerate([(0, 22), (22, 40)]):
+        gains.square_law_sums(case.search, case.curve, (0, 3, 1, 0), scoring, sums[half], *stretch)
+    gains.gains_from(sums, found)
+    np.testing.assert_allclose(found[:37], expected, atol=5 * case.tolerance)
 
 
 @pytest.mark.parametrize("name", CASES)
