@@ -26,13 +26,13 @@ class _Log(tqdm):
         pass
 
     def close(self) -> None:
-        if not self.disable and self._last not in ("", f"{self.n}{self.postfix}"):
+        if not self.disable and self._last not in ("", f"{self.n}/{self.total}{self.postfix}"):
             with suppress(ValueError):  # at exit the file may be closed
                 self._write_line()
         super().close()
 
     def _write_line(self) -> None:
-        self._last = f"{self.n}{self.postfix}"
+        self._last = f"{self.n}/{self.total}{self.postfix}"
         print(self, file=self.fp, flush=True)
 
 

@@ -10,7 +10,20 @@ import numpy as np
 
 from .curve import Curve, branch_output
 from .search import Search, Swap
-from .simd import FEW_LANES, LANES, Vector, inline, kernel, load, load_few, minimum, splat, store
+from .simd import (
+    FEW_LANES,
+    LANES,
+    Vector,
+    inline,
+    kernel,
+    load,
+    load_few,
+    minimum,
+    prefetch,
+    prefetch_line,
+    splat,
+    store,
+)
 
 
 class Scoring(NamedTuple):
@@ -58,6 +71,7 @@ def square_law_sums(
     scale, all_h = unit * search.gain[neuron, branch], 0.0
     terms, rows = np.zeros((end + 1, 5), np.float32), np.zeros(end + 1, np.int64)
     for index in range(begin, end):
+        prefetch_line(psp, patterns[min(index + 16, end - 1)] * n + old)
         others, own = rest[index], psp[patterns[index], old]
         slope = (2 * curve.square * others + curve.linear) * efficacy / unit
         most = (curve.high - ((curve.square * others + curve.linear) * others + curve.constant)) / unit
@@ -70,11 +84,16 @@ def square_law_sums(
         a = terms[index, 0], terms[index, 1], terms[index, 2], terms[index, 3], terms[index, 4]
         b = terms[index + 1, 0], terms[index + 1, 1], terms[index + 1, 2], terms[index + 1, 3], terms[index + 1, 4]
         first, second = rows[index], rows[index + 1]
-        for afferent in range(0, n, FEW_LANES):
-            both = _add_gain(load_few(gain, afferent), load_few(shift, afferent), load_few(psp, first + afferent), a)
-            both = _add_gain(both[0], both[1], load_few(psp, second + afferent), b)
-            store(gain, afferent, both[0])
-            store(shift, afferent, both[1])
+        later = min(index + 2, end - 1)
+        next_first, next_second = rows[later], rows[later + 1]
+        for start in range(0, n, LANES):
+            prefetch(psp, next_first + start)  # thousands of patterns do not fit in the cache
+            prefetch(psp, next_second + start)
+            for at in range(start, start + LANES, FEW_LANES):
+                both = _add_gain(load_few(gain, at), load_few(shift, at), load_few(psp, first + at), a)
+                both = _add_gain(both[0], both[1], load_few(psp, second + at), b)
+                store(gain, at, both[0])
+                store(shift, at, both[1])
     for afferent in range(n):
         sums[0, afferent], sums[1, afferent], sums[2, afferent] = gain[afferent], shift[afferent], all_h
 

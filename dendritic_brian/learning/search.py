@@ -30,7 +30,7 @@ from .simd import (
 )
 
 FAR_BELOW = -1e30
-_AHEAD = 12  # blocks or patterns by which a sweep asks for memory in advance, since thousands do not fit in the cache
+_AHEAD = 24  # blocks or patterns by which a sweep asks for memory in advance, since thousands do not fit in the cache
 _SEGMENT = LANES  # blocks that are handled under one bit mask
 
 Swap = tuple[int, int, int, int]  # neuron, branch, slot, and the new afferent
@@ -298,10 +298,18 @@ def foresee(
 @kernel
 def update_psps(search: Search, psps: PSPs, neuron: int, patterns: np.ndarray) -> None:
     """Make `search.psp` hold the PSPs at t_max for these patterns."""
+    known, t_max, psp = search.psp_time[neuron], search.t_max[neuron], search.psp[neuron]
+    stale, count = np.empty(len(patterns) + 1, np.int64), 0
     for p in patterns:
-        if search.psp_time[neuron, p] != search.t_max[neuron, p]:
-            read_at(psps, p, search.t_max[neuron, p], search.psp[neuron, p])
-            search.psp_time[neuron, p] = search.t_max[neuron, p]
+        stale[count] = p
+        count += known[p] != t_max[p]
+    for index in range(count):
+        p, later = stale[index], stale[min(index + 1, count - 1)]
+        for row in range(psps.pattern_start[later], psps.pattern_start[later + 1], LANES):
+            prefetch(psps.pattern_afferent, row)
+            prefetch(psps.pattern_offset, row)
+        read_at(psps, p, t_max[p], psp[p])
+        known[p] = t_max[p]
 
 
 @kernel

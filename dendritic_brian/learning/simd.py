@@ -182,18 +182,23 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.void(array, types.intp, vector), generate) if valid else None
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring what `load` would read into the cache. An index out of bounds does no harm."""
+def _fetcher(n_bytes: int) -> Any:
+    @intrinsic
+    def fetch(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            for line in range(0, n_bytes, 64):
+                builder.call(function, [builder.gep(start, [_I32(line)]), _I32(0), _I32(3), _I32(1)])
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for line in range(0, 4 * LANES, 64):
-            builder.call(function, [builder.gep(start, [_I32(line)]), _I32(0), _I32(3), _I32(1)])
+        return types.void(array, types.intp), generate
 
-    return types.void(array, types.intp), generate
+    return fetch
+
+
+# These start to bring into the cache what `load` would read, or one entry. An index out of bounds does no harm.
+prefetch, prefetch_line = _fetcher(4 * LANES), _fetcher(1)
 
 
 @intrinsic
