@@ -24,9 +24,9 @@ def warn(message: str) -> None:
 def warn_of_unsuited_data(
     patterns: SpikePatterns, label: np.ndarray, classes: np.ndarray, chosen: bool, delayed: bool
 ) -> None:
-    """`chosen` says that the user has picked the class to fire for."""
+    """`chosen` says that the user has picked the class to fire for, or that the neuron can fire for either."""
     if patterns.n_afferents == 1 and not delayed:
-        warn("With one afferent and no delays there is nothing to rewire, so such a fit learns only its threshold.")
+        warn("With one afferent and no delays there is nothing to rewire, so only the threshold is learnt.")
     if len(classes) == 2 and not chosen:
         silent, firing = (np.diff(patterns.offsets)[label == index] for index in (0, 1))
         error = np.sqrt(silent.var() / len(silent) + firing.var() / len(firing))

@@ -259,7 +259,7 @@ class DendriticClassifier(WiredNeurons, SpikingClassifier):
         self.__dict__.pop("_uncalibrated", None)
         self.depression_, self.recovery_ = depression.strength, self.recovery
         self.fires_for_ = class_to_fire_for(self.classes_, self.fire_for)
-        chosen = mean or self.fire_for is not None
+        chosen = (mean and bool(self.inhibitory_fraction)) or self.fire_for is not None
         warn_of_unsuited_data(patterns, label, self.classes_, chosen, delayed=self.max_delay is not None)
         label = 1 - label if self._fires_for_first() else label
         return label, rng, None if checkpoint is None else self._checkpoint(checkpoint, patterns, label)

@@ -92,6 +92,8 @@ def test_the_neuron_can_be_made_to_fire_for_the_busier_class():
     slow = small(parameters={"tau": 100 * ms})
     with pytest.warns(UserWarning, match="fire_for='busy'"):
         assert slow.fit(patterns[:30], labels[:30]).score(patterns[30:], labels[30:]) < 0.7
+    with pytest.warns(UserWarning, match="fire_for='busy'"):
+        small(readout="mean", max_iter=0).fit(patterns, labels)
     keep = ["dt", "input_gain", "inhibitory_fraction", "margin"]
     neuron = db.tune(slow, patterns[:30], labels[:30], keep=keep).fit(patterns[:30], labels[:30])
     assert neuron.fire_for == "busy" and neuron.classes_.tolist() == ["busy", "quiet"]
