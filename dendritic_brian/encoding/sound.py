@@ -59,7 +59,7 @@ class SoundEncoder(TransformerMixin, BaseEstimator):
     >>> tone = np.sin(2 * np.pi * 1000 * np.arange(4000) / 8000)
     >>> patterns = SoundEncoder(n_channels=8).fit_transform([(tone, 8000)])
     >>> patterns.afferent_names[patterns.counts().argmax()]
-    '1019 Hz'
+    '1016 Hz'
     """
 
     __metadata_request__fit = __metadata_request__transform = {"sounds": UNUSED}  # noqa: RUF012

@@ -18,6 +18,7 @@ _BEYOND = 0.3  # SDs of the first peaks past the cut, where a pattern is put tha
 _NEAR = 0.5  # SDs between the cut and the rule's threshold, within which no other coupling is tried
 _KEPT = 0.95  # the share of a pattern's correction that outlasts a run
 _TRIES, _BOLDNESS, _LARGEST_STEP = 3, 0.7, 1.5
+_MOST_DOUBLINGS = 12
 _ENOUGH_SPIKES = 60  # in a window, for their number to resolve the mean input
 
 
@@ -92,7 +93,7 @@ def _cut_of(peak: np.ndarray, fired: np.ndarray, expected: float) -> float:
 
 
 class CountingController(MeanController):
-    """The score is the number of spikes in the window, under one `coupling` that makes the somata fire briskly.
+    """The score is the number of spikes in the window, under one `coupling` for all the somata.
 
     The number grows with the mean of the weak V, on which swaps are tried. Each run puts the real one in its place.
     """
@@ -108,11 +109,17 @@ class CountingController(MeanController):
         onset: Onset,
     ) -> None:
         self._runs, self._silent, chosen = runs, SilentRuns(runs, onset), sample(len(problem.label))
-        self.coupling, count = _brisk_coupling(runs, wiring, chosen, onset)
-        mean = self._silent(wiring, chosen).mean(axis=2)
+        problem = replace(problem, response=problem.response.at_coupling(self._silent.coupling))
+        # Rewiring makes sharp peaks, which a busy soma cannot follow. So the coupling is chosen after a trial fit.
+        short = Limits(max_iter=min(wiring[0].size, limits.max_iter or wiring[0].size), max_runs=2, swaps_per_run=None)
+        pilot = MeanController(problem, self._silent, wiring, rule, short, np.random.default_rng(0))
+        pilot.learn()
+        if pilot.interrupted:
+            raise KeyboardInterrupt
+        mean = self._silent(pilot.wiring, chosen).mean(axis=2)
+        self.coupling, count = _faithful_coupling(runs, pilot.wiring, chosen, onset, mean)
         self._per_spike = float(mean.std(axis=0).mean() / max(count.std(axis=0).mean(), 0.5)) or 1.0
         self._at_none = float(mean.mean() - self._per_spike * count.mean())
-        problem = replace(problem, response=problem.response.at_coupling(self._silent.coupling))
         super().__init__(problem, self._counted, wiring, rule, limits, rng)
 
     @property
@@ -128,13 +135,18 @@ class CountingController(MeanController):
         return super()._arrays() | {"reduced": self._silent.reduced}
 
 
-def _brisk_coupling(runs: Runs, wiring: np.ndarray, chosen: np.ndarray, onset: Onset) -> tuple[np.ndarray, np.ndarray]:
-    """Doubled until there are enough spikes, or until their number begins to saturate. Also the numbers there."""
-    coupling = np.full(len(wiring), onset.coupling.mean())
-    count = runs(wiring, chosen, coupling=coupling).count
-    while count.mean() < _ENOUGH_SPIKES and 2 * coupling[0] <= onset.most:
-        more = runs(wiring, chosen, coupling=2 * coupling).count
-        if more.mean() <= 1.5 * count.mean():
-            break
-        coupling, count = 2 * coupling, more
-    return coupling, count
+def _faithful_coupling(
+    runs: Runs, wiring: np.ndarray, chosen: np.ndarray, onset: Onset, mean: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """That at which the numbers of spikes best follow `mean`, the mean of the weak V. Also the numbers there."""
+    coupling, tried = onset.coupling.mean(), list[tuple[float, float, np.ndarray]]()
+    while True:
+        count = runs(wiring, chosen, coupling=np.full(len(wiring), coupling)).count
+        spikes, weak = count - count.mean(axis=0), mean - mean.mean(axis=0)
+        correlation = (spikes * weak).mean() / (spikes.std() * weak.std() or 1)
+        saturates = bool(tried) and 1 < count.mean() <= 1.2 * tried[-1][2].mean()
+        tried.append((correlation, coupling, count))
+        coupling *= 2
+        if saturates or count.mean() >= _ENOUGH_SPIKES or coupling > onset.most or len(tried) == _MOST_DOUBLINGS:
+            _, coupling, count = max(tried, key=lambda each: each[0])
+            return np.full(len(wiring), coupling), count

@@ -216,7 +216,7 @@ def test_on_noise_p_values_are_seldom_small_and_intervals_hold_chance(quick, gro
 def test_tuning_finds_nothing_in_noise():
     patterns, labels = db.random_latency(n_patterns=200, n_afferents=20, duration=100 * ms)
     result = db.evaluate(db.DendriticClassifier(progress=False), patterns, labels, folds=2, tune=True, n_jobs=1)
-    assert result.interval[0] < 0.5 < result.interval[1] and "not been shown to beat chance" in str(result)
+    assert result.interval[0] < 0.5 < result.interval[1] and "has not been shown to beat it" in str(result)
     assert len(result.tuned) == 2
 
 

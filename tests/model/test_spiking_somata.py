@@ -194,6 +194,15 @@ def test_spike_times_are_those_of_a_plain_script(name, task, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_counts_are_learnt_at_a_coupling_that_keeps_the_peaks(seed):
+    """Every class has as many spikes, so a soma that fires all the time tells nothing."""
+    patterns, labels = noisy_templates(per_class=24)
+    neuron = neuron_of(readout="mean", max_delay=20 * ms, n_delays=3, random_state=seed)
+    assert neuron.fit(patterns[:36], labels[:36]).score(patterns[36:], labels[36:]) > 0.95
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "n_classes", "settings"),
     [

@@ -178,7 +178,7 @@ def test_a_cold_start_of_cython_is_announced_and_compiles_little(tmp_path):
         import brian2, dendritic_brian as db
 
         brian2.prefs.codegen.runtime.cython.cache_dir = {str(tmp_path)!r}
-        db.DendriticClassifier(max_iter=0).fit(*db.random_latency(n_patterns=130))
+        db.DendriticClassifier(max_iter=0).fit(*db.random_latency(n_patterns=800))
     """
     for expected in 1, 0:
         result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
