@@ -19,19 +19,32 @@ from sklearn.base import clone
 import dendritic_brian as db
 
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "4a0dd16"
+# The start of a script that runs in a process of its own, so that its peak memory is that of its work.
+PEAK_MEMORY = """
+import pathlib, re, resource
+def peak_GB():
+    # Linux counts the parent's peak in ru_maxrss; macOS, which has no /proc, gives that in bytes.
+    status = pathlib.Path("/proc/self/status")
+    own = status.exists() and 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1])
+    return (own or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e9
+"""
 LARGE_FIT = """
-import json, pathlib, re, resource, sys, time
+import json, sys, time
 start = time.perf_counter()
 from brian2 import ms
 import dendritic_brian as db
 patterns, labels = db.read_spikes(sys.argv[1])
 timing = {"parameters": {"tau": 25 * ms}, "dt": 25 * ms, "max_delay": 350 * ms, "readout": "mean", "depression": 2}
 neuron = db.DendriticClassifier(inhibitory_fraction=0.5, progress=False, **timing).fit(patterns, labels)
-seconds, status = time.perf_counter() - start, pathlib.Path("/proc/self/status")
-own = status.exists() and 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1])
-peak = (own or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e9
+seconds, peak = time.perf_counter() - start, peak_GB()
 print(json.dumps({"seconds": seconds, "peak_GB": peak, "accuracy": 100 * neuron.score(*db.read_spikes(sys.argv[2]))}))
 """
+
+
+def in_own_process(script, *arguments):
+    """The JSON that a script prints. It can call `peak_GB()`."""
+    words = [sys.executable, "-c", PEAK_MEMORY + script, *map(str, arguments)]
+    return json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def unpack_release(folder):
@@ -145,8 +158,8 @@ def large_data(n_trials, n_spikes, **sizes):
         files = Path(folder, "train.h5"), Path(folder, "test.h5")
         write_stand_in(files[0], n_trials, n_spikes, 0, **sizes)
         write_stand_in(files[1], max(n_trials // 20, 20), n_spikes, 1, **sizes)
-        found = subprocess.run([sys.executable, "-c", LARGE_FIT, *files], stdout=subprocess.PIPE, check=True).stdout
-    return {"work": f"read and fit {n_trials} trials of {n_spikes} spikes", **json.loads(found)}
+        found = in_own_process(LARGE_FIT, *files)
+    return {"work": f"read and fit {n_trials} trials of {n_spikes} spikes", **found}
 
 
 def exported(name, neuron, patterns):

@@ -4,11 +4,8 @@ R is one batched Brian2 C++ standalone run of all the patterns, already compiled
 """
 
 import cProfile
-import json
 import pstats
 import statistics
-import subprocess
-import sys
 import tempfile
 import timeit
 from importlib.util import find_spec
@@ -25,7 +22,7 @@ from dendritic_brian.sweeps import experiment, grid
 
 # A process of its own for each size, so that its peak memory is that fit's.
 ONE_FIT = """
-import json, pathlib, re, resource, sys, time
+import json, sys, time
 from brian2 import ms
 import dendritic_brian as db
 n_patterns, n_afferents, duration, n_classes, n_delays, iterations = map(int, sys.argv[2:])
@@ -37,10 +34,7 @@ if sys.argv[1] == "mean":
 neuron.set_params(max_iter=1).fit(*task)
 start = time.perf_counter()
 neuron.set_params(max_iter=iterations).fit(*task)
-seconds, status = time.perf_counter() - start, pathlib.Path("/proc/self/status")
-# Linux counts the parent's peak in ru_maxrss; macOS, which has no /proc, gives that in bytes.
-own = status.exists() and 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1])
-print(json.dumps({"seconds": seconds, "peak_GB": (own or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 1e9}))
+print(json.dumps({"seconds": time.perf_counter() - start, "peak_GB": peak_GB()}))
 """
 # The usual sizes, and those that are also tried ten times as large.
 PEAK = {"patterns": 1000, "afferents": 500, "duration (ms)": 400, "classes": 2, "delays": 1}
@@ -133,8 +127,7 @@ def costs(seed, n_patterns, quick):
 
 def growth(seed, readout, quick):
     def measured(sizes):
-        command = [sys.executable, "-c", ONE_FIT, readout, *map(str, [*sizes.values(), 100 if quick else 2000])]
-        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        return _waits.in_own_process(ONE_FIT, readout, *sizes.values(), 100 if quick else 2000)
 
     sizes = (PEAK if readout == "peak" else MEAN) | ({"patterns": 20} if quick else {})
     usual = measured(sizes)

@@ -44,10 +44,6 @@ class Traces(NamedTuple):
     def largest(self) -> float:
         return float(max(self.bank.max(initial=0), -self.bank.min(initial=0)))
 
-    def of_patterns(self, chosen: np.ndarray) -> Traces:
-        """Some of the patterns. The bank is shared."""
-        return self._replace(begin=self.begin[chosen], length=self.length[chosen], end=self.end[chosen])
-
 
 def trace_bytes(n_patterns: int, n_afferents: int, n_steps: int, longest_delay: int) -> int:
     """The most that `Traces` take."""

@@ -29,8 +29,8 @@ def check_labels(labels: ArrayLike | None, n_patterns: int) -> np.ndarray:
     return array
 
 
-def encode_labels(labels: np.ndarray, last: object = None) -> tuple[np.ndarray, np.ndarray]:
-    """The classes in order, and each label's index among them. Of two classes, `last` may name the second."""
+def encode_labels(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The classes in order, and each label's index among them."""
     try:
         classes, index = np.unique(labels, return_inverse=True)
     except TypeError:
@@ -42,16 +42,7 @@ def encode_labels(labels: np.ndarray, last: object = None) -> tuple[np.ndarray, 
             f"All the patterns are of one class, {classes.tolist()[0]!r}; learning needs at least two classes."
         )
     _check_repeats(classes, np.bincount(index))
-    if last is None:
-        return classes, index
-    named = [label == last or str(label) == str(last) for label in classes.tolist()]  # a command line gives text
-    if len(classes) > 2:
-        raise InputError(f"With {len(classes)} classes each has a neuron that fires for it; leave out fire_for.")
-    if not any(named):
-        raise InputError(
-            f"fire_for must be one of the labels, {' or '.join(map(repr, classes.tolist()))}; got {last!r}."
-        )
-    return (classes, index) if named[1] else (classes[::-1].copy(), 1 - index)
+    return classes, index
 
 
 def comparable(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
