@@ -12,6 +12,7 @@ from .judge import SLIGHT, Judge
 from .settings import Choice
 
 _WORTHWHILE, _LEAST_GAIN = 0.99, 0.003  # a change must lower the loss to this share, and by this much more
+_COST_OF_A_FINER_STEP = 0.003  # added to the loss, since every later fit and every answer takes longer
 _SOLVED = 0.005  # a loss that no other setting could be shown to beat
 _NEAR = 1.15  # a loss within this factor of the least, in the heats, earns a fit with full effort
 _FINALISTS = 3
@@ -76,7 +77,8 @@ class _Climber:
     def pick_among(self, choices: Sequence[Choice], worthwhile: float = _WORTHWHILE) -> bool:
         if self.loss < _SOLVED or not choices:
             return False
-        losses = [shares.sum() for shares in self.judge.losses(choices)]
+        losses = np.array([shares.sum() for shares in self.judge.losses(choices)])
+        losses += [_COST_OF_A_FINER_STEP * self.judge.space.is_finer(choice, self.best) for choice in choices]
         is_better = min(losses) < worthwhile * self.loss - _LEAST_GAIN
         if is_better:
             self.best = choices[int(np.argmin(losses))]

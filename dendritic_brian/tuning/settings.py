@@ -112,6 +112,11 @@ class Space:
         is_passive = not as_model(self.neuron.model, self.neuron.parameters).fires
         return ["peak", "mean", *["final"] * (self.trials_are_equally_long and has_delays and is_passive)]
 
+    def is_finer(self, choice: Choice, than: Choice) -> bool:
+        """Whether its time step is the shorter."""
+        scale = choice.tau / than.tau if "tau" in self.free else 1
+        return "dt" in self.free and scale * choice.dt < than.dt
+
     def afferents_per_contact(self, choice: Choice) -> float:
         """Of one class's neuron; 1 where it is not free to grow."""
         if "n_branches" not in self.free or self.max_bytes is not None:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..classifier.settings import Settings
 from ..errors import InputError, Unresponsive, warn
 from ..learning.checkpoint import fingerprint
 from .inputs import inputs_of
-from .judge import Judge, Runner, attempt
+from .judge import Judge, attempt
 from .record import Record
 from .rehearsal import in_brian, is_exact, on_reduced_model
 from .search import best_choice
@@ -95,7 +96,7 @@ def tuned(
         stack.enter_context(on_cores(n_jobs))
         space = Space(inputs, classes, keep, max_bytes)
         record = stack.enter_context(closing(_record(checkpoint, space)))
-        judge, rough = _judges(space, record, n_jobs, stack)
+        judge, rough = _judges(space, record, n_jobs)
         try:
             best = best_choice(judge, rough)
         except KeyboardInterrupt:
@@ -110,19 +111,18 @@ def tuned(
     return result, interrupted
 
 
-def _judges(space: Space, record: Record, n_jobs: int, stack: ExitStack) -> tuple[Judge, Judge]:
+def _judges(space: Space, record: Record, n_jobs: int) -> tuple[Judge, Judge]:
     """The neuron's own judge, and a quick one: the same, or that of a stand-in where fits need many Brian2 runs."""
     duration = space.inputs.sample(space.inputs.recipes[0]).duration_seconds
     exact = is_exact(Settings.of(_workable(space), space.classes), duration)
-    threads = stack.enter_context(_runner(n_jobs, threads=True))
+    threads = partial(_on_threads, n_jobs)
     if exact:
         judge = Judge(space, on_reduced_model, threads, record)
         return judge, judge
     rough = Judge(space.stand_in(), on_reduced_model, threads, record)
     if space.anatomy.needs_compiler:  # every choice would be a program to build, so the stand-in decides alone
         return rough, rough
-    processes = stack.enter_context(_runner(n_jobs, threads=False))
-    return Judge(space, in_brian, processes, record), rough
+    return Judge(space, in_brian, partial(_in_processes, n_jobs), record), rough
 
 
 def _workable(space: Space) -> DendriticClassifier:
@@ -142,14 +142,15 @@ def _workable(space: Space) -> DendriticClassifier:
     raise errors[0]
 
 
-@contextmanager
-def _runner(n_jobs: int, threads: bool) -> Iterator[Runner]:
-    """The kernels release Python's lock, so threads serve them. Brian2 runs one simulation at a time in a process."""
-    if threads:
-        with side_by_side(n_jobs) as run:
-            yield lambda calls: run(lambda call: attempt(*call), calls)
-    else:
-        yield lambda calls: Parallel(n_jobs, return_as="generator")(delayed(attempt)(*call) for call in calls)
+def _on_threads(n_jobs: int, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+    """The kernels release Python's lock. A lone fit stays on this thread, where it shares the cores out itself."""
+    with side_by_side(min(n_jobs, len(calls))) as run:
+        yield from run(lambda call: attempt(*call), calls)
+
+
+def _in_processes(n_jobs: int, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+    """Brian2 runs one simulation at a time in a process."""
+    return Parallel(n_jobs, return_as="generator")(delayed(attempt)(*call) for call in calls)
 
 
 def _record(path: StrPath | None, space: Space) -> Record:
