@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT, whole_number
+from .._support.kernels import inline, kernel
 from ..errors import InputError
-from ..learning._numba.simd import inline, kernel
 from ..learning.decisions import one_against_rest, own_trials, winners
 from ..patterns import SpikePatterns
 from ..simulation.circuit import Circuit

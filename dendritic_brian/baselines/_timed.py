@@ -10,8 +10,8 @@ import numpy as np
 from brian2 import Quantity
 
 from .._support.checks import check_steps, seconds
+from .._support.kernels import inline, kernel
 from ..errors import InputError
-from ..learning._numba.simd import inline, kernel
 from ..learning.decisions import class_weights
 from ..model import Model
 from ..patterns import SpikePatterns, nearest_step

@@ -11,8 +11,8 @@ from brian2 import Quantity
 from numpy.typing import ArrayLike
 
 from .._support.checks import number, whole_number
+from .._support.kernels import inline, kernel
 from .._support.progress import progress_bar
-from ..learning._numba.simd import inline, kernel
 from ..mismatch import Mismatch
 from ..patterns import SpikePatterns
 from ._inputs import FLOAT_BITS, add_psps, sample_psps

@@ -11,9 +11,9 @@ from brian2 import Quantity
 from numpy.typing import ArrayLike
 
 from .._support.checks import check_steps, number, time_span, whole_number
+from .._support.kernels import inline, kernel
 from .._support.progress import progress_bar
 from ..estimator.base import SpikingClassifier
-from ..learning._numba.simd import inline, kernel
 from ..learning.decisions import best_split, class_weights
 from ..mismatch import Mismatch
 from ..patterns import SpikePatterns, nearest_step

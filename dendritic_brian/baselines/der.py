@@ -10,10 +10,10 @@ from brian2 import Quantity
 from numpy.typing import ArrayLike
 
 from .._support.checks import whole_number
+from .._support.kernels import kernel
 from .._support.progress import progress_bar
 from ..classifier.wiring import Contacts
 from ..estimator.advice import warn_of_other_scale
-from ..learning._numba.simd import kernel
 from ..learning.decisions import class_weights
 from ..mismatch import Mismatch
 from ..patterns import SpikePatterns

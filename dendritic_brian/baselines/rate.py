@@ -9,9 +9,9 @@ from brian2 import second
 from numpy.typing import ArrayLike
 
 from .._support.checks import number, whole_number
+from .._support.kernels import inline, kernel
 from .._support.progress import progress_bar
 from ..classifier.wiring import Contacts
-from ..learning._numba.simd import inline, kernel
 from ..mismatch import Mismatch
 from ..model import Model
 from ..patterns import SpikePatterns

@@ -12,10 +12,10 @@ from scipy.linalg import solve
 from tqdm import tqdm
 
 from .._support.checks import check_steps, number, time_span, whole_number
+from .._support.kernels import kernel
 from .._support.progress import progress_bar
 from ..estimator.base import SpikingClassifier
 from ..estimator.timing import round_down
-from ..learning._numba.simd import kernel
 from ..learning.decisions import best_split, class_weights
 from ..mismatch import Mismatch
 from ..model import Model

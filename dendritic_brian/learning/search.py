@@ -45,6 +45,9 @@ class Search(ABC):
     history_points: ClassVar[float] = np.inf  # the most that the history gets between runs
 
     reduction: Reduction
+    default_iterations: int
+    iterations = 0
+    swaps = 0  # the count that the length of a burst is measured in
     first_verdict: Verdict | None = None  # if the first run showed all the patterns
     is_polished = False  # whether further runs would be wasted
 
@@ -70,19 +73,6 @@ class Search(ABC):
         V = np.zeros((len(problem.label), len(wiring), problem.n_steps))
         voltage(traces, curve, wiring, problem.efficacy.astype(np.float32), problem.gain, V)
         return V * unit
-
-    @property
-    @abstractmethod
-    def iterations(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def swaps(self) -> int:
-        """The count that the length of a burst is measured in."""
-
-    @property
-    @abstractmethod
-    def default_iterations(self) -> int: ...
 
     @property
     def last_useful_iteration(self) -> int:
@@ -111,16 +101,15 @@ class Search(ABC):
 
     def snapshot(self) -> Snapshot:
         reduction = self.reduction
-        values = {
-            "rng": self.rng.bit_generator.state,
-            "reduction": {"misfit": reduction.misfit, "exact": reduction.exact},
-        }
+        values: dict[str, Any] = {"rng": self.rng.bit_generator.state, "counts": [self.iterations, self.swaps]}
+        values["reduction"] = {"misfit": reduction.misfit, "exact": reduction.exact}
         return values, self._changing_arrays() | {"drive": reduction.drive, "output": reduction.output}
 
     def restore(self, values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         for name, array in self._changing_arrays().items():
             array[...] = arrays[name]
         self.rng.bit_generator.state = values["rng"]
+        self.iterations, self.swaps = values["counts"]
         self._use(replace(self.reduction, drive=arrays["drive"], output=arrays["output"], **values["reduction"]))
 
     @abstractmethod

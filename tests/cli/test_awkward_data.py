@@ -71,9 +71,9 @@ def refuse(_):
 (getattr(caching, "_CacheLocator", None) or caching.CacheLocator).ensure_cache_path = refuse
 import dendritic_brian as db
 from dendritic_brian.learning.mean import search as mean_search
-from dendritic_brian.learning._numba import simd
+from dendritic_brian._support.kernels import kernel
 db.DendriticClassifier(), db.TempotronClassifier()
-assert simd.kernel(lambda x: x + 1)(1) == 2
+assert kernel(lambda x: x + 1)(1) == 2
 """
     Path("script.py").write_text(script)
     subprocess.run([sys.executable, "script.py"], check=True)

@@ -9,6 +9,7 @@ from closed_form import kernel, poisson_patterns, psps, voltage
 from scipy.special import expit, logsumexp
 
 import dendritic_brian as db
+from dendritic_brian.learning._numba.logistic import loss_after
 from dendritic_brian.learning.decisions import best_split
 from dendritic_brian.learning.peak import gains, margin, paper
 from dendritic_brian.learning.peak.halves import Desk
@@ -163,11 +164,10 @@ def test_the_joint_loss_is_the_softmax_loss_and_falls_when_cold():
     rival = margin.rivals(search, 1, width)
     np.testing.assert_allclose(rival, logsumexp(scores()[[0, 2]], axis=0), atol=1e-5)
     q = expit(-search.sign[1] * (scores()[1] - rival))
-    loss, _ = margin._loss(search, state, 1, search.peak[1], search.peak[1], rival, q, width)
-    assert loss == pytest.approx(-search.balance @ np.log1p(-q), rel=1e-5)
-    np.testing.assert_allclose(
-        margin.settle_threshold(search, state, 1, rival, width)[1], search.balance * q * (1 - q), atol=1e-5
-    )
+    threshold, loss = search.threshold[1], margin.settled_loss(search, state, 1, width)
+    value, _ = loss_after(loss, search.peak[1], search.peak[1], threshold)
+    assert value == pytest.approx(-search.balance @ np.log1p(-q), rel=1e-5)
+    np.testing.assert_allclose(loss.curvature, search.balance * q * (1 - q), atol=1e-5)
     before = softmax_loss()
     margin.burst(*case.reduced, state, Desk.of(search), case.rng, 100, 10**9, width, 0.0, False)
     assert softmax_loss() < 0.5 * before

@@ -7,6 +7,7 @@ import pytest
 from closed_form import kernel, poisson_patterns, psps
 from scipy.special import expit, logsumexp
 
+from dendritic_brian.learning._numba.logistic import Loss, newton_step
 from dendritic_brian.learning.final.search import FinalSearch
 from dendritic_brian.learning.mean import kernels as mean
 from dendritic_brian.learning.reduction.curve import N_POINTS, Curve
@@ -22,7 +23,7 @@ def problem_of(patterns, n_steps):
 
 
 def setup(seed, n_steps):
-    """Traces, b, a neuron, and a function that gives a branch's summed output the plain way."""
+    """Traces, b, a neuron, its loss, and a function that gives a branch's summed output the plain way."""
     rng, patterns = np.random.default_rng(seed), poisson_patterns(seed)
     traces = Traces.of(problem_of(patterns, n_steps), kernel(np.arange(300) * 0.001))
     psp = psps(patterns, n_steps)
@@ -33,19 +34,28 @@ def setup(seed, n_steps):
         return np.minimum(np.einsum("pkt,k->pt", by_address[:, addresses], efficacy[branch]) ** 2, 9).sum(axis=1)
 
     output, gain = np.array([plain(*each) for each in enumerate(wiring)], np.float32), np.array([1, -1, 1, -1]) / 100
-    sign, weight = rng.choice([-1.0, 1.0], 12), rng.uniform(0.5, 2, 12)
-    neuron = mean.Neuron(sign, weight, gain, efficacy, wiring, output, gain @ output, np.zeros(1))
-    return traces, Curve.through(DRIVE, np.minimum(DRIVE**2, 9)), neuron, plain
+    loss = Loss(1.0, rng.choice([-1.0, 1.0], 12), rng.uniform(0.5, 2, 12), *np.zeros((3, 12)))
+    neuron = mean.Neuron(gain, efficacy, wiring, output, gain @ output, np.zeros(1))
+    return traces, Curve.through(DRIVE, np.minimum(DRIVE**2, 9)), neuron, loss, plain
+
+
+def settled(neuron, loss):
+    """The least loss over all thresholds."""
+    for _ in range(20):
+        step, value = newton_step(loss, neuron.score, neuron.threshold[0], 1.0)
+        neuron.threshold[0] -= step
+    return value
 
 
 @pytest.mark.parametrize(("seed", "n_steps"), [(0, 5), (1, 50), (2, 83), (3, 400)])
 def test_outputs_and_gains_are_the_plain_ones(seed, n_steps):
-    traces, curve, neuron, plain = setup(seed, n_steps)
+    traces, curve, neuron, loss, plain = setup(seed, n_steps)
     out = np.empty((1, 4, 12), np.float32)
     mean.all_outputs(traces, curve, neuron.wiring[None], neuron.efficacy[None], out)
     np.testing.assert_allclose(out[0], neuron.output, rtol=1e-3, atol=1e-3)
-    g, h = np.random.default_rng(seed).uniform([[-1], [0.1]], 1, (2, 12))
-    gains = mean.candidate_gains(traces, curve, neuron, 1, 2, np.arange(27), np.arange(12), g, h)
+    g, h = np.random.default_rng(seed).uniform(0.1, 1, (2, 12))
+    g *= loss.sign  # each pulls enough to be in the sample
+    gains = mean.candidate_gains(traces, curve, neuron, loss._replace(pull=g, curvature=h), 5, np.arange(27), 0.0)
     change = np.array([neuron.gain[1] * (plain(1, [*neuron.wiring[1, :2], c]) - neuron.output[1]) for c in range(27)])
     change -= (change @ h / h.sum())[:, None]
     np.testing.assert_allclose(gains, change @ g - change**2 @ h / 2, rtol=1e-2, atol=1e-3)
@@ -53,18 +63,17 @@ def test_outputs_and_gains_are_the_plain_ones(seed, n_steps):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_burst_lowers_the_loss_and_keeps_its_books(seed):
-    traces, curve, neuron, plain = setup(seed, 120)
+    traces, curve, neuron, loss, plain = setup(seed, 120)
     rng = np.random.default_rng(seed)
-    rival, pull, curvature = rng.normal(size=12), np.empty(12), np.empty(12)
+    loss.rival[:] = rng.normal(size=12)
 
-    def loss():
-        return -neuron.weight @ np.log(expit(neuron.sign * (neuron.score - neuron.threshold - rival)))
+    def plain_loss():
+        return -loss.weight @ np.log(expit(loss.sign * (neuron.score - neuron.threshold - loss.rival)))
 
-    for _ in range(20):
-        settled = mean.settle(neuron, rival, pull, curvature)
-    assert settled == pytest.approx(loss()) and abs(pull.sum()) < 1e-6
-    mean.burst(traces, curve, neuron, rival, np.arange(12), rng.random((12, 10)), 0.0)
-    assert loss() < 0.95 * settled
+    before = settled(neuron, loss)
+    assert before == pytest.approx(plain_loss()) and abs(loss.pull.sum()) < 1e-6
+    mean.burst(traces, curve, neuron, loss, np.arange(12), rng.random((12, 10)), 0.0)
+    assert plain_loss() < 0.95 * before
     np.testing.assert_allclose(
         neuron.score, neuron.gain @ [plain(*each) for each in enumerate(neuron.wiring)], atol=1e-2
     )
@@ -85,7 +94,7 @@ def test_a_sample_stands_for_all_the_patterns():
 
 @pytest.mark.parametrize(("seed", "n_steps"), [(0, 40), (1, 60), (2, 95)])
 def test_a_burst_on_the_last_step_lowers_the_loss_and_keeps_its_books(seed, n_steps):
-    _, curve, neuron, _ = setup(seed, n_steps)
+    _, curve, neuron, loss, _ = setup(seed, n_steps)
     patterns, rng = poisson_patterns(seed), np.random.default_rng(seed)
     last_step = FinalSearch.summands(problem_of(patterns, n_steps), kernel(np.arange(300) * 0.001))
     by_address = np.hstack([psps(patterns, n_steps)[:, :, -1 - delay] for delay in DELAYS])
@@ -93,14 +102,11 @@ def test_a_burst_on_the_last_step_lowers_the_loss_and_keeps_its_books(seed, n_st
     def plain():
         return np.minimum(np.einsum("pbk,bk->bp", by_address[:, neuron.wiring], neuron.efficacy) ** 2, 9)
 
-    def loss():
-        return mean.settle(neuron, np.zeros(12), np.empty(12), np.empty(12))
-
     neuron.gain[:] *= 20
-    last_step.all_outputs(last_step.psps, curve, neuron.wiring[None], neuron.efficacy[None], neuron.output[None])
+    mean.all_outputs(last_step.psps, curve, neuron.wiring[None], neuron.efficacy[None], neuron.output[None])
     np.testing.assert_allclose(neuron.output, plain(), atol=1e-3)
     neuron.score[:] = neuron.gain @ neuron.output
-    before = min(loss() for _ in range(20))
-    last_step.burst(last_step.psps, curve, neuron, np.zeros(12), np.arange(12), rng.random((12, 10)), 0.0)
-    assert loss() < 0.9 * before
+    before = settled(neuron, loss)
+    mean.burst(last_step.psps, curve, neuron, loss, np.arange(12), rng.random((12, 10)), 0.0)
+    assert settled(neuron, loss) < 0.9 * before
     np.testing.assert_allclose(neuron.score, neuron.gain @ plain(), atol=1e-3)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...learning._numba.simd import inline, kernel
+from ..._support.kernels import inline, kernel
 from .._inputs import Filter, Inputs
 
 N_DELAYS, STEPS_PER_DELAY = 16, 10

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...learning._numba.simd import inline, kernel
+from ..._support.kernels import inline, kernel
 from .._inputs import Filter, Inputs, add_psps, deliver
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .simd import inline, intrinsic
+from ..._support.kernels import inline
+from .simd import intrinsic
 
 _IDLE, _POSTED, _TAKEN, _CLOSED = range(4)
 _PATIENCE = 1_000_000  # polls; about a millisecond

@@ -1,13 +1,26 @@
-"""The margin rule's loss, which the kernels of both readouts lower. docs/learning.md derives it.
+"""The margin rule's loss, which the kernels of every readout lower. docs/learning.md derives it.
 
 A pattern with the weight c and the sign y has the margin y ((score - threshold)/width - rival), and the loss
 c log(1 + exp(-margin)). The rival is the log-sum-exp of the other neurons' leads, which makes this the softmax loss;
 for a lone neuron it is 0. A pattern's pull g and curvature h are the loss's first two derivatives by its score.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .simd import inline
+from ..._support.kernels import inline, kernel
+
+
+class Loss(NamedTuple):
+    """That of one neuron. The arrays have an entry for each pattern, and `newton_step` fills in the last two."""
+
+    width: float
+    sign: np.ndarray  # +1 for the neuron's own class, else -1
+    weight: np.ndarray
+    rival: np.ndarray
+    pull: np.ndarray
+    curvature: np.ndarray
 
 
 @inline
@@ -34,19 +47,37 @@ def loss_at(margin: float) -> float:
 
 
 @inline
-def newton_step(
-    margin: np.ndarray, sign: np.ndarray, weight: np.ndarray, longest: float, pull: np.ndarray, curvature: np.ndarray
-) -> tuple[float, float]:
+def margin_of(loss: Loss, p: int, score: float, threshold: float) -> float:
+    return loss.sign[p] * ((score - threshold) / loss.width - loss.rival[p])
+
+
+@kernel
+def newton_step(loss: Loss, score: np.ndarray, threshold: float, longest: float) -> tuple[float, float]:
     """The widths by which the threshold should fall, and the loss there. Fills in the g and h that are left."""
-    loss, all_pull, all_curvature = 0.0, 0.0, 1e-300
-    for p in range(len(margin)):
-        odds = exp_minus(abs(margin[p]))
-        pull[p] = weight[p] * sign[p] * (odds if margin[p] > 0 else 1.0) / (1 + odds)
+    _, sign, weight, _, pull, curvature = loss
+    value, all_pull, all_curvature = 0.0, 0.0, 1e-300
+    for p in range(len(score)):
+        margin = margin_of(loss, p, score[p], threshold)
+        odds = exp_minus(abs(margin))
+        pull[p] = weight[p] * sign[p] * (odds if margin > 0 else 1.0) / (1 + odds)
         curvature[p] = weight[p] * odds / (1 + odds) ** 2
-        loss += weight[p] * loss_at(margin[p])
+        value += weight[p] * loss_at(margin)
         all_pull += pull[p]
         all_curvature += curvature[p]
     step = min(max(all_pull / all_curvature, -longest), longest)
-    for p in range(len(margin)):
+    for p in range(len(score)):
         pull[p] -= curvature[p] * step
-    return step, loss - step * (all_pull - 0.5 * step * all_curvature)
+    return step, value - step * (all_pull - 0.5 * step * all_curvature)
+
+
+@kernel
+def loss_after(loss: Loss, before: np.ndarray, after: np.ndarray, threshold: float) -> tuple[float, float]:
+    """The loss of changed scores, and the threshold that it assumes: moved by their mean change, weighted by h."""
+    moved, all_curvature, value = 0.0, 1e-300, 0.0
+    for p in range(len(after)):
+        moved += loss.curvature[p] * (after[p] - before[p])
+        all_curvature += loss.curvature[p]
+    threshold += moved / all_curvature
+    for p in range(len(after)):
+        value += loss.weight[p] * loss_at(margin_of(loss, p, after[p], threshold))
+    return value, threshold

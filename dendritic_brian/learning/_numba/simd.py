@@ -6,44 +6,20 @@ lowers these operations to whatever registers the processor has. Nothing here ch
 
 import operator
 from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from ..._support.kernels import inline
 
 LANES, FEW_LANES = 32, 8
 Vector = Any  # for annotations; the type exists only inside compiled code
 
-_OPTIONS: Any = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-inline: Callable[[Any], Any] = extending.register_jitable(forceinline=True, **_OPTIONS)
-# For the lines around a large kernel, which numba optimises once more for each function that leads to it.
-pasted: Callable[[Any], Any] = njit(inline="always", **_OPTIONS)
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-
 _I32 = ir.IntType(32)
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compiled on first use, and cached on disk where numba finds a place to write.
-
-    Only a call from Python gets the code that unpacks Python's objects, which is slow to compile.
-    """
-    options: Any = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    try:
-        compiled = njit(cache=True, **options)(function)
-    except RuntimeError:
-        compiled = njit(**options)(function)
-
-    @wraps(function)
-    def called(*arguments: Any, **named: Any) -> Any:
-        return compiled(*arguments, **named)
-
-    # numba would otherwise paste a kernel into every inline function that calls it
-    overload(called, jit_options=_OPTIONS | {"forceinline": False}, strict=False)(lambda *_, **__: function)
-    return called
 
 
 class _VectorType(types.Type):

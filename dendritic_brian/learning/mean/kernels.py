@@ -1,14 +1,16 @@
-"""The margin rule's kernel for the mean readout. docs/learning.md describes it.
+"""The margin rule's kernel for a score that is a sum over branches. docs/learning.md describes it.
 
-The score is a sum over branches, so a swap changes one term per pattern. Scores are in widths of the loss.
+A swap then changes one term per pattern. Scores are in widths of the loss. The two kernels that read PSPs are written
+here for the mean readout's `Traces`, and again in final/kernels.py.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numba.logistic import exp_minus, loss_at, newton_step
-from .._numba.simd import FEW_LANES, inline, kernel, load_few, opaque, splat_few, store, total
+from ..._support.kernels import by_first_type, inline, kernel
+from .._numba.logistic import Loss, exp_minus, loss_after, newton_step
+from .._numba.simd import FEW_LANES, load_few, opaque, splat_few, store, total
 from ..reduction.curve import Curve, branch_output
 from ..reduction.traces import Traces
 
@@ -18,8 +20,6 @@ _RANKED_ON = 192  # patterns on which a swap's candidates are ranked
 class Neuron(NamedTuple):
     """One neuron with m branches of k contacts, on P patterns. The kernel changes the last four in place."""
 
-    sign: np.ndarray  # (P,) +1 for its own class, else -1
-    weight: np.ndarray  # (P,)
     gain: np.ndarray  # (m,) from a branch's summed output to the score
     efficacy: np.ndarray  # (m, k)
     wiring: np.ndarray  # (m, k) addresses
@@ -28,7 +28,7 @@ class Neuron(NamedTuple):
     threshold: np.ndarray  # (1,)
 
 
-@kernel
+@by_first_type
 def summed_output(traces: Traces, curve: Curve, addresses: np.ndarray, efficacy: np.ndarray, out: np.ndarray) -> None:
     """One branch's output in each pattern, summed over the steps."""
     bank, shift = traces.bank, np.empty(len(addresses), np.int64)
@@ -42,10 +42,10 @@ def summed_output(traces: Traces, curve: Curve, addresses: np.ndarray, efficacy:
 
 
 @kernel
-def all_outputs(traces: Traces, curve: Curve, wiring: np.ndarray, efficacy: np.ndarray, out: np.ndarray) -> None:
+def all_outputs(psps: Any, curve: Curve, wiring: np.ndarray, efficacy: np.ndarray, out: np.ndarray) -> None:
     for neuron in range(wiring.shape[0]):
         for branch in range(wiring.shape[1]):
-            summed_output(traces, curve, wiring[neuron, branch], efficacy[neuron, branch], out[neuron, branch])
+            summed_output(psps, curve, wiring[neuron, branch], efficacy[neuron, branch], out[neuron, branch])
 
 
 @kernel
@@ -81,66 +81,48 @@ def _drive(bank: np.ndarray, shift: np.ndarray, efficacy: np.ndarray, n: int, t:
 
 @kernel
 def burst(
-    traces: Traces,
-    curve: Curve,
-    neuron: Neuron,
-    rival: np.ndarray,
-    contacts: np.ndarray,
-    draws: np.ndarray,
-    temperature: float,
+    psps: Any, curve: Curve, neuron: Neuron, loss: Loss, contacts: np.ndarray, draws: np.ndarray, temperature: float
 ) -> None:
     """Try a swap at each of `contacts`. A row of `draws` has uniform numbers: two, and then one per candidate."""
-    k, n_patterns = neuron.wiring.shape[1], len(rival)
-    pull, curvature, trial = np.empty(n_patterns), np.empty(n_patterns), np.empty(n_patterns, np.float32)
-    candidates, loss = np.empty(draws.shape[1] - 2, np.int64), np.inf
-    for index in range(len(contacts)):
-        branch, slot = divmod(contacts[index], k)
-        if loss == np.inf:
-            loss = settle(neuron, rival, pull, curvature)
+    trial, candidates = np.empty(len(neuron.score), np.float32), np.empty(draws.shape[1] - 2, np.int64)
+    now, is_settled = 0.0, False
+    for index, contact in enumerate(contacts):
+        if not is_settled:
+            step, now = newton_step(loss, neuron.score, neuron.threshold[0], 1.0)
+            neuron.threshold[0] -= step
+            is_settled = True
+        branch, slot = divmod(contact, neuron.wiring.shape[1])
         addresses, old = neuron.wiring[branch], neuron.wiring[branch, slot]
-        draw_candidates(len(traces.shift), traces.n_afferents, old, draws[index, 2:], candidates)
-        patterns, g, h = sampled(pull, curvature, _RANKED_ON, draws[index, 0])
-        gains = candidate_gains(traces, curve, neuron, branch, slot, candidates, patterns, g, h)
-        best = best_candidate(gains, candidates, old)
+        _draw_candidates(psps, old, draws[index, 2:], candidates)
+        gains = candidate_gains(psps, curve, neuron, loss, contact, candidates, draws[index, 0])
+        best = _best_candidate(gains, candidates, old)
         allowance = -temperature * np.log(1 - draws[index, 1])  # Metropolis: how much the loss may rise
         if gains[best] + allowance <= 0:
             continue
         addresses[slot] = candidates[best]
-        summed_output(traces, curve, addresses, neuron.efficacy[branch], trial)
-        if attempt(neuron, rival, curvature, branch, trial, loss + allowance):
-            loss = np.inf
+        summed_output(psps, curve, addresses, neuron.efficacy[branch], trial)
+        if attempt(neuron, loss, branch, trial, now + allowance):
+            is_settled = False
         else:
             addresses[slot] = old
 
 
 @inline
-def draw_candidates(n_addresses: int, n_afferents: int, old: int, draws: np.ndarray, candidates: np.ndarray) -> None:
+def _draw_candidates(psps: Any, old: int, draws: np.ndarray, candidates: np.ndarray) -> None:
     """Any addresses. Where there are delays, the first is the present afferent with one of them."""
     for index in range(len(candidates)):
-        candidates[index] = int(draws[index] * n_addresses)
-    if n_addresses > n_afferents:
-        candidates[0] += old % n_afferents - candidates[0] % n_afferents
+        candidates[index] = int(draws[index] * psps.n_addresses)
+    if psps.n_addresses > psps.n_afferents:
+        candidates[0] += old % psps.n_afferents - candidates[0] % psps.n_afferents
 
 
 @inline
-def best_candidate(gains: np.ndarray, candidates: np.ndarray, old: int) -> int:
+def _best_candidate(gains: np.ndarray, candidates: np.ndarray, old: int) -> int:
     best = 0
     for other in range(len(gains)):
         if gains[other] > gains[best] or candidates[best] == old:
             best = other
     return best
-
-
-@kernel
-def settle(neuron: Neuron, rival: np.ndarray, pull: np.ndarray, curvature: np.ndarray) -> float:
-    """Move the threshold by a Newton step, fill in g and h, and return the loss there."""
-    sign, score, threshold = neuron.sign, neuron.score, neuron.threshold[0]
-    margin = np.empty(len(score))
-    for p in range(len(score)):
-        margin[p] = sign[p] * (score[p] - threshold - rival[p])
-    step, loss = newton_step(margin, sign, neuron.weight, 1.0, pull, curvature)
-    neuron.threshold[0] -= step
-    return loss
 
 
 @kernel
@@ -163,19 +145,13 @@ def sampled(
     return patterns[:count], g[:count], h[:count]
 
 
-@kernel
+@by_first_type
 def candidate_gains(
-    traces: Traces,
-    curve: Curve,
-    neuron: Neuron,
-    branch: int,
-    slot: int,
-    candidates: np.ndarray,
-    patterns: np.ndarray,
-    g: np.ndarray,
-    h: np.ndarray,
+    traces: Traces, curve: Curve, neuron: Neuron, loss: Loss, contact: int, candidates: np.ndarray, phase: float
 ) -> np.ndarray:
     """The fall of the loss for each candidate on this contact, to second order. The threshold takes up the mean."""
+    patterns, g, h = sampled(loss.pull, loss.curvature, _RANKED_ON, phase)
+    branch, slot = divmod(contact, neuron.wiring.shape[1])
     bank, k, n = traces.bank, neuron.wiring.shape[1], len(candidates)
     shift, efficacy, own = np.empty(k + n, np.int64), np.empty(k, np.float32), neuron.efficacy[branch, slot]
     for other in range(k):
@@ -207,26 +183,17 @@ def candidate_gains(
 
 
 @kernel
-def attempt(
-    neuron: Neuron, rival: np.ndarray, curvature: np.ndarray, branch: int, trial: np.ndarray, limit: float
-) -> bool:
+def attempt(neuron: Neuron, loss: Loss, branch: int, trial: np.ndarray, limit: float) -> bool:
     """Give a branch the outputs `trial` if the loss then stays under the limit."""
-    sign, weight, score = neuron.sign, neuron.weight, neuron.score
-    output, gain = neuron.output[branch], neuron.gain[branch]
-    moved, all_curvature, loss = 0.0, 1e-300, 0.0
-    for p in range(len(score)):
-        moved += curvature[p] * gain * (trial[p] - output[p])
-        all_curvature += curvature[p]
-    threshold = neuron.threshold[0] + moved / all_curvature
-    for p in range(len(score)):
-        margin = sign[p] * (score[p] + gain * (trial[p] - output[p]) - threshold - rival[p])
-        loss += weight[p] * loss_at(margin)
-    if loss >= limit:
+    output, gain, after = neuron.output[branch], neuron.gain[branch], np.empty(len(trial))
+    for p in range(len(after)):
+        after[p] = neuron.score[p] + gain * (trial[p] - output[p])
+    value, threshold = loss_after(loss, neuron.score, after, neuron.threshold[0])
+    if value >= limit:
         return False
     neuron.threshold[0] = threshold
-    for p in range(len(score)):
-        score[p] += gain * (trial[p] - output[p])
-        output[p] = trial[p]
+    for p in range(len(after)):
+        neuron.score[p], output[p] = after[p], trial[p]
     return True
 
 

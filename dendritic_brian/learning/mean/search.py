@@ -7,6 +7,7 @@ from scipy.special import log_softmax
 
 from ..._support.cores import allowed_cores, side_by_side
 from ...errors import InputError
+from .._numba.logistic import Loss
 from ..decisions import class_leads, class_weights, one_against_rest, own_trials, winners
 from ..diagnosis import check_bounded, check_responsive
 from ..problem import Problem, Runs
@@ -24,9 +25,7 @@ _FEWEST, _MOST, _SHARE = 12, 64, 16  # the candidates of a swap are one address 
 
 
 class Summands:
-    """The PSPs at the steps that a score is the mean of, with the kernels that work on them. These are all steps."""
-
-    all_outputs, burst = staticmethod(kernels.all_outputs), staticmethod(kernels.burst)
+    """The PSPs at the steps that a score is the mean of. These are all steps."""
 
     def __init__(self, problem: Problem, K: np.ndarray) -> None:
         self.psps: Any = Traces.of(problem, K)
@@ -74,7 +73,7 @@ class MeanSearch(Search):
         self._joint = bool(self._rule.joint) and len(wiring) > 1
         self._sign = np.where(own, 1.0, -1.0)
         self._weight = np.tile(class_weights(problem.label), (len(own), 1)) if self._joint else one_against_rest(own)
-        self._iteration = np.zeros((), np.int64)
+        self.default_iterations = _TRIES * wiring[0].size
 
     @classmethod
     def check_rule(cls, rule: Rule) -> None:
@@ -96,21 +95,8 @@ class MeanSearch(Search):
         summands = problem.shared(cls.summands, problem.linear.K)
         curve, unit = exact_curve(problem, summands.largest)
         output = np.empty((*problem.gain.shape, len(problem.label)), np.float32)
-        summands.all_outputs(summands.psps, curve, wiring, problem.efficacy.astype(np.float32), output)
+        kernels.all_outputs(summands.psps, curve, wiring, problem.efficacy.astype(np.float32), output)
         return np.einsum("nbp,nb->pn", output, problem.gain)[:, :, None] * (unit / summands.n_steps)
-
-    @property
-    def iterations(self) -> int:
-        return int(self._iteration)
-
-    @property
-    def swaps(self) -> int:
-        """Every try counts."""
-        return self.iterations
-
-    @property
-    def default_iterations(self) -> int:
-        return _TRIES * self._wiring[0].size
 
     @property
     def accuracy(self) -> float:
@@ -128,14 +114,14 @@ class MeanSearch(Search):
         gain = self.problem.gain * self._curve_unit / self._summands.n_steps / self._width
 
         def burst(n: int) -> None:
-            fixed = self._sign[n], self._weight[n], gain[n], self._efficacy[n]
             changing = self._wiring[n], self._output[n], self._score[n], self._threshold[n : n + 1]
-            neuron = kernels.Neuron(*fixed, *changing)
-            self._summands.burst(self._summands.psps, self._curve, neuron, rival[n], contacts, draws[n], temperature)
+            neuron = kernels.Neuron(gain[n], self._efficacy[n], *changing)
+            loss = Loss(1.0, self._sign[n], self._weight[n], rival[n], *np.empty((2, rival.shape[1])))
+            kernels.burst(self._summands.psps, self._curve, neuron, loss, contacts, draws[n], temperature)
 
         with side_by_side(self._cores) as run:
             list(run(burst, range(len(self._wiring))))
-        self._iteration[...] = stop
+        self.iterations = self.swaps = stop  # every try counts
         return True
 
     def wiring_to_run(self, last: bool) -> np.ndarray:
@@ -174,10 +160,10 @@ class MeanSearch(Search):
         self.reduction = reduction
         self._curve_unit = float(np.abs(reduction.output).max()) or 1.0  # float32 wants values near 1
         self._curve = Curve.through(reduction.drive, reduction.output / self._curve_unit)
-        self._summands.all_outputs(self._summands.psps, self._curve, self._wiring, self._efficacy, self._output)
+        kernels.all_outputs(self._summands.psps, self._curve, self._wiring, self._efficacy, self._output)
 
     def _changing_arrays(self) -> dict[str, np.ndarray]:
-        return {"wiring": self._wiring, "score": self._score, "threshold": self._threshold, "at": self._iteration}
+        return {"wiring": self._wiring, "score": self._score, "threshold": self._threshold}
 
 
 def _coprime_stride(size: int) -> int:

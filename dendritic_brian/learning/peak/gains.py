@@ -8,20 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numba.simd import (
-    FEW_LANES,
-    LANES,
-    Vector,
-    inline,
-    kernel,
-    load,
-    load_few,
-    minimum,
-    prefetch,
-    prefetch_line,
-    splat,
-    store,
-)
+from ..._support.kernels import inline, kernel
+from .._numba.simd import FEW_LANES, LANES, Vector, load, load_few, minimum, prefetch, prefetch_line, splat, store
 from ..reduction.curve import Curve, branch_output
 from .state import PeakState, Swap
 

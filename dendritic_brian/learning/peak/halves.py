@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.kernels import inline, kernel, pasted
 from .._numba import handover
-from .._numba.simd import inline, kernel, padded, pasted
+from .._numba.simd import padded
 from ..reduction.curve import Curve
 from ..reduction.psps import PSPs
 from .gains import Scoring, replacement_gains, square_law_sums

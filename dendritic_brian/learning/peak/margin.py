@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
+from ..._support.kernels import kernel, pasted
 from .._numba import handover
-from .._numba.logistic import exp_minus, loss_at, newton_step
+from .._numba.logistic import Loss, exp_minus, loss_after, margin_of, newton_step
 from .._numba.pointers import by_pointer
-from .._numba.simd import LANES, kernel, load, padded, pasted, splat, total
+from .._numba.simd import LANES, load, padded, splat, total
 from ..reduction.curve import Curve, branch_output
 from ..reduction.psps import PSPs
 from . import halves
@@ -39,7 +41,7 @@ def burst(
     curve: Curve,
     rule: MarginState,
     desk: Desk,
-    rng: np.random.Generator,
+    rng: Generator,
     stop: int,
     last_swap: int,
     width: float,
@@ -56,12 +58,11 @@ def burst(
     while tally["iteration"] < stop and tally["swaps"] < last_swap:
         rewired = False
         for neuron in range(len(state.wiring)):
-            rival = rivals(state, neuron, width) if rule.joint else np.zeros(len(state.label))
             reweigh(state, rule, neuron)
-            pull, curvature = settle_threshold(state, rule, neuron, rival, width)
-            swap = propose(state, psps, curve, desk, neuron, pull, curvature, width, rng)
+            loss = settled_loss(state, rule, neuron, width)
+            swap = propose(state, psps, curve, desk, neuron, loss, rng)
             allowance = -temperature * np.log(1 - rng.random())  # Metropolis: how much the loss may rise
-            rewired |= attempt(state, psps, curve, rule, desk, swap, rival, curvature, width, allowance)
+            rewired |= attempt(state, psps, curve, rule, desk, swap, loss, allowance)
         close_iteration(state, rewired)
     handover.close(desk.baton)
 
@@ -75,33 +76,20 @@ def reweigh(state: PeakState, rule: MarginState, neuron: int) -> None:
 
 
 @kernel
-def settle_threshold(
-    state: PeakState, rule: MarginState, neuron: int, rival: np.ndarray, width: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Half a Newton step. Returns g, less what a further move of the threshold would do, and h."""
-    peak, sign, threshold = state.peak[neuron], state.sign[neuron], state.threshold[neuron]
-    pull, curvature, margin = np.empty(len(peak)), np.empty(len(peak)), np.empty(len(peak))
-    for p in range(len(peak)):
-        margin[p] = sign[p] * ((peak[p] - threshold) / width - rival[p])
-    step, _ = newton_step(margin, sign, rule.weight[neuron], 2.0, pull, curvature)
+def settled_loss(state: PeakState, rule: MarginState, neuron: int, width: float) -> Loss:
+    """The neuron's loss, once its threshold has made half a Newton step."""
+    n_patterns = len(state.label)
+    rival = rivals(state, neuron, width) if rule.joint else np.zeros(n_patterns)
+    loss = Loss(width, state.sign[neuron], rule.weight[neuron], rival, np.empty(n_patterns), np.empty(n_patterns))
+    step, _ = newton_step(loss, state.peak[neuron], state.threshold[neuron], 2.0)
     state.threshold[neuron] -= 0.5 * width * step
-    return pull, curvature
+    return loss
 
 
 @pasted
-def propose(
-    state: PeakState,
-    psps: PSPs,
-    curve: Curve,
-    desk: Desk,
-    neuron: int,
-    pull: np.ndarray,
-    curvature: np.ndarray,
-    width: float,
-    rng: np.random.Generator,
-) -> Swap:
+def propose(state: PeakState, psps: PSPs, curve: Curve, desk: Desk, neuron: int, loss: Loss, rng: Generator) -> Swap:
     """The most promising swap for a contact that does little."""
-    _list_pulling(desk, pull, curvature, width)
+    _list_pulling(desk, loss.pull, loss.curvature, loss.width)
     do(state, psps, curve, desk, halves.PSPS, (neuron, neuron, neuron, neuron))
     scoring = halves.scoring(desk)
     branch, slot = least_useful(state, psps, curve, neuron, scoring, rng)
@@ -136,12 +124,7 @@ def _list_pulling(desk: Desk, pull: np.ndarray, curvature: np.ndarray, width: fl
 
 @kernel
 def least_useful(
-    state: PeakState,
-    psps: PSPs,
-    curve: Curve,
-    neuron: int,
-    scoring: Scoring,
-    rng: np.random.Generator,
+    state: PeakState, psps: PSPs, curve: Curve, neuron: int, scoring: Scoring, rng: Generator
 ) -> tuple[int, int]:
     """Of the contacts on a few random branches, the one that is missed least. It fills `scoring.rest`."""
     m, k = state.wiring.shape[1:]
@@ -181,16 +164,7 @@ def least_useful(
 
 @pasted
 def attempt(
-    state: PeakState,
-    psps: PSPs,
-    curve: Curve,
-    rule: MarginState,
-    desk: Desk,
-    swap: Swap,
-    rival: np.ndarray,
-    curvature: np.ndarray,
-    width: float,
-    allowance: float,
+    state: PeakState, psps: PSPs, curve: Curve, rule: MarginState, desk: Desk, swap: Swap, loss: Loss, allowance: float
 ) -> bool:
     """Make the swap if it keeps the loss within the allowance.
 
@@ -198,18 +172,17 @@ def attempt(
     """
     neuron, branch, slot, new = swap
     old = state.wiring[neuron, branch, slot]
-    before, floor = state.peak[neuron].copy(), desk.floor
-    for p in range(len(rival)):
-        safe = state.sign[neuron, p] * ((before[p] - state.threshold[neuron]) / width - rival[p]) > _SAFE
-        floor[p] = np.inf if safe else before[p] - rule.reach[neuron]
-    limit = _loss(state, rule, neuron, before, before, rival, curvature, width)[0] + allowance
+    before, threshold, floor = state.peak[neuron].copy(), state.threshold[neuron], desk.floor
+    for p in range(len(before)):
+        floor[p] = np.inf if margin_of(loss, p, before[p], threshold) > _SAFE else before[p] - rule.reach[neuron]
+    limit = loss_after(loss, before, before, threshold)[0] + allowance
     do(state, psps, curve, desk, halves.FORESIGHT, swap)
-    if new == old or _loss(state, rule, neuron, before, desk.foreseen, rival, curvature, width)[0] >= limit:
+    if new == old or loss_after(loss, before, desk.foreseen, threshold)[0] >= limit:
         return False
     do(state, psps, curve, desk, halves.TRACES, swap)
     state.wiring[neuron, branch, slot] = new
-    loss, threshold = _loss(state, rule, neuron, before, state.peak[neuron], rival, curvature, width)
-    if loss < limit:
+    value, threshold = loss_after(loss, before, state.peak[neuron], threshold)
+    if value < limit:
         state.threshold[neuron] = threshold
         rule.reach[neuron] *= _NARROWER
         return True
@@ -217,30 +190,6 @@ def attempt(
     state.wiring[neuron, branch, slot] = old
     rule.reach[neuron] = min(rule.reach[neuron] * _WIDER, 1e3)
     return False
-
-
-@kernel
-def _loss(
-    state: PeakState,
-    rule: MarginState,
-    neuron: int,
-    before: np.ndarray,
-    peak: np.ndarray,
-    rival: np.ndarray,
-    curvature: np.ndarray,
-    width: float,
-) -> tuple[float, float]:
-    """The loss for these peaks, and the threshold that it assumes: moved by their mean change, weighted by h."""
-    sign, weight = state.sign[neuron], rule.weight[neuron]
-    moved, all_curvature, loss = 0.0, 1e-300, 0.0
-    for p in range(len(peak)):
-        moved += curvature[p] * (peak[p] - before[p])
-        all_curvature += curvature[p]
-    threshold = state.threshold[neuron] + moved / all_curvature
-    for p in range(len(peak)):
-        margin = sign[p] * ((peak[p] - threshold) / width - rival[p])
-        loss += weight[p] * loss_at(margin)
-    return loss, threshold
 
 
 @kernel

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from .._numba.simd import LANES, kernel, load, padded, store
+from ..._support.kernels import kernel
+from .._numba.simd import LANES, load, padded, store
 from ..reduction.curve import Curve, branch_slope
 from ..reduction.psps import PSPs
 from .state import PeakState, Swap, close_iteration, draw, rewire, update_psps
@@ -21,7 +23,7 @@ class PaperState(NamedTuple):
 
 @kernel
 def burst(
-    state: PeakState, psps: PSPs, curve: Curve, rule: PaperState, rng: np.random.Generator, stop: int, last_swap: int
+    state: PeakState, psps: PSPs, curve: Curve, rule: PaperState, rng: Generator, stop: int, last_swap: int
 ) -> None:
     """Step 7: repeat until every pattern is learnt, or the iterations or swaps run out."""
     tally = state.tally[0]
@@ -31,8 +33,9 @@ def burst(
             wrong = misclassified(state, neuron)
             if len(wrong):
                 update_psps(state, psps, neuron, wrong)
-                branch, slot = poorest_target(state, curve, rule, neuron, wrong, rng)
-                afferent = best_silent_synapse(state, curve, rule, neuron, branch, slot, wrong, rng)
+                contact = poorest_target(state, curve, rule, neuron, wrong, rng)
+                afferent = best_silent_synapse(state, curve, rule, neuron, contact, wrong, rng)
+                branch, slot = divmod(contact, state.wiring.shape[2])
                 rewired |= replace(state, psps, curve, rule, (neuron, branch, slot, afferent), len(wrong))
                 adapt_threshold(state, rule, neuron)
         close_iteration(state, rewired)
@@ -50,31 +53,21 @@ def misclassified(state: PeakState, neuron: int) -> np.ndarray:
 
 @kernel
 def poorest_target(
-    state: PeakState, curve: Curve, rule: PaperState, neuron: int, wrong: np.ndarray, rng: np.random.Generator
-) -> tuple[int, int]:
+    state: PeakState, curve: Curve, rule: PaperState, neuron: int, wrong: np.ndarray, rng: Generator
+) -> int:
     """Steps 4 and 5: of a random set T of contacts, the one with the least correlation."""
-    k = state.wiring.shape[2]
     targets = random_set(rng, state.wiring[neuron].size, rule.n_targets)
     correlation = correlations(state, curve, rule, neuron, targets, state.wiring[neuron].ravel()[targets], wrong)
-    poorest = targets[np.argmin(correlation)]
-    return poorest // k, poorest % k
+    return targets[np.argmin(correlation)]
 
 
 @kernel
 def best_silent_synapse(
-    state: PeakState,
-    curve: Curve,
-    rule: PaperState,
-    neuron: int,
-    branch: int,
-    slot: int,
-    wrong: np.ndarray,
-    rng: np.random.Generator,
+    state: PeakState, curve: Curve, rule: PaperState, neuron: int, contact: int, wrong: np.ndarray, rng: Generator
 ) -> int:
     """Step 6: of a random set R of afferents, the one whose silent synapse on this branch has the most correlation."""
     afferents = random_set(rng, state.n_afferents, rule.n_replacements)
-    contact = np.full(1, branch * state.wiring.shape[2] + slot)
-    return afferents[np.argmax(correlations(state, curve, rule, neuron, contact, afferents, wrong))]
+    return afferents[np.argmax(correlations(state, curve, rule, neuron, np.full(1, contact), afferents, wrong))]
 
 
 @kernel
@@ -136,7 +129,7 @@ def adapt_threshold(state: PeakState, rule: PaperState, neuron: int) -> None:
 
 
 @kernel
-def random_set(rng: np.random.Generator, n: int, size: int) -> np.ndarray:
+def random_set(rng: Generator, n: int, size: int) -> np.ndarray:
     """`size` different whole numbers below n, or all of them if there are fewer."""
     pool = np.arange(n)
     for index in range(min(size, n)):

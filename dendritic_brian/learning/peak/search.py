@@ -56,6 +56,7 @@ class PeakSearch(Search):
         state.best_threshold[:] = state.threshold
         self._tally = state.tally[0]
         self._rule_state = problem.rule.start(state)
+        self.default_iterations = problem.rule.default_iterations(state)
         self._pace = _Pace()
         self.first_verdict = self._judged(V, run=1)
         self._tally["best_error"] = self._tally["error"]
@@ -63,18 +64,6 @@ class PeakSearch(Search):
     @classmethod
     def bytes_needed(cls, problem: Problem) -> float:
         return state_bytes(problem)
-
-    @property
-    def iterations(self) -> int:
-        return int(self._tally["iteration"])
-
-    @property
-    def swaps(self) -> int:
-        return int(self._tally["swaps"])
-
-    @property
-    def default_iterations(self) -> int:
-        return self.problem.rule.default_iterations(self._state)
 
     @property
     def last_useful_iteration(self) -> int:
@@ -93,6 +82,7 @@ class PeakSearch(Search):
         stop = min(start + stride, last_iteration)
         reduced = self._state, self.reduction.psps, self._curve
         rule.burst(reduced, self._rule_state, self.rng, (stop, last_swap), *self._schedule(start, budget))
+        self.iterations, self.swaps = int(self._tally["iteration"]), int(self._tally["swaps"])
         stuck = self.iterations < stop and self.swaps < last_swap  # no error is left to learn from
         if self.reduction.exact and pace.solved_iteration is None and self._tally["best_error"] == 0:
             ends_now = stuck and not rule.iterations_after_last_error()

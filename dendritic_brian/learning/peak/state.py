@@ -10,22 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numba.simd import (
-    LANES,
-    Vector,
-    at_least,
-    highest,
-    inline,
-    kernel,
-    load,
-    lowest_bit,
-    opaque,
-    padded,
-    pasted,
-    prefetch,
-    splat,
-    store,
-)
+from ..._support.kernels import inline, kernel, pasted
+from .._numba.simd import LANES, Vector, at_least, highest, load, lowest_bit, opaque, padded, prefetch, splat, store
 from ..decisions import class_weights, own_trials
 from ..problem import Problem
 from ..reduction.curve import Curve, branch_output

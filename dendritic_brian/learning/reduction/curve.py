@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numba.simd import Vector, fraction, inline, look_up, maximum, minimum
+from ..._support.kernels import inline
+from .._numba.simd import Vector, fraction, look_up, maximum, minimum
 
 N_POINTS = 4096
 

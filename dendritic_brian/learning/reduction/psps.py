@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.kernels import inline, kernel
 from ...model.depression import NO_DEPRESSION, Depression
 from ...patterns import SpikePatterns
-from .._numba.simd import inline, kernel, padded
+from .._numba.simd import padded
 from .traces import depressed
 
 NO_DELAYS = np.zeros(1, np.int64)

@@ -6,10 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numba.simd import FEW_LANES, inline, kernel
+from ..._support.kernels import inline, kernel
+from .._numba.simd import FEW_LANES
 from ..problem import Problem
 
 _FADED = 1e-4  # of K's peak
+
+
+class Spikes(NamedTuple):
+    """The training patterns and their depression, as a kernel can take them."""
+
+    offsets: np.ndarray
+    afferents: np.ndarray
+    steps: np.ndarray
+    n_afferents: int
+    strength: float
+    fading: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> Spikes:
+        patterns, dt, depression = problem.patterns, problem.response.dt, problem.depression
+        events = patterns.offsets, patterns.spike_afferents, patterns.spike_steps(dt)
+        return cls(*events, int(patterns.n_afferents), float(depression.strength), depression.fading(dt))
 
 
 class Traces(NamedTuple):
@@ -24,19 +42,18 @@ class Traces(NamedTuple):
     length: np.ndarray  # (patterns,) a multiple of FEW_LANES
     end: np.ndarray  # (patterns,) the step after the last of those
     n_afferents: int
+    n_addresses: int
 
     @classmethod
     def of(cls, problem: Problem, K: np.ndarray) -> Traces:
-        patterns, dt, delays, depression = problem.patterns, problem.response.dt, problem.delays, problem.depression
         K = K[: np.flatnonzero(np.abs(K) > _FADED * np.abs(K).max())[-1] + 1].astype(np.float32)
-        steps, longest = patterns.spike_steps(dt), int(delays.max())
-        end, length = _extents(patterns.offsets, steps, longest + len(K), problem.n_steps)
+        spikes, longest = Spikes.of(problem), int(problem.delays.max())
+        end, length = _extents(spikes.offsets, spikes.steps, longest + len(K), problem.n_steps)
         stop = np.cumsum(length + longest)
-        bank = np.zeros((patterns.n_afferents, stop[-1]), np.float32)
-        events = patterns.offsets, patterns.spike_afferents, steps
-        _fill(bank, *events, stop, end, length, K, depression.strength, depression.fading(dt))
-        shift = np.arange(patterns.n_afferents) * stop[-1] - delays.astype(np.int64)[:, None]
-        return cls(bank.ravel(), shift.ravel(), stop - length, length, end, patterns.n_afferents)
+        bank = np.zeros((spikes.n_afferents, stop[-1]), np.float32)
+        _fill(bank, spikes, stop, end, length, K)
+        shift = np.arange(spikes.n_afferents) * stop[-1] - problem.delays.astype(np.int64)[:, None]
+        return cls(bank.ravel(), shift.ravel(), stop - length, length, end, spikes.n_afferents, problem.n_addresses)
 
     def largest(self) -> float:
         return float(max(self.bank.max(initial=0), -self.bank.min(initial=0)))
@@ -67,30 +84,27 @@ def _extents(offsets: np.ndarray, steps: np.ndarray, reach: int, n_steps: int) -
 
 
 @kernel
-def _fill(
-    bank: np.ndarray,
-    offsets: np.ndarray,
-    afferents: np.ndarray,
-    steps: np.ndarray,
-    stop: np.ndarray,
-    end: np.ndarray,
-    length: np.ndarray,
-    K: np.ndarray,
-    strength: float,
-    fading: float,
-) -> None:
+def delivered(spikes: Spikes, pattern: int, begin: int, end: int) -> np.ndarray:
+    """(afferents, steps) what the spikes of a pattern deliver from the step `begin`, before which it has none."""
+    amounts = np.zeros((spikes.n_afferents, end - begin))
+    for spike in range(spikes.offsets[pattern], spikes.offsets[pattern + 1]):
+        if spikes.steps[spike] < end:
+            amounts[spikes.afferents[spike], spikes.steps[spike] - begin] += 1
+    for row in amounts:
+        earlier = 0.0
+        for t, count in enumerate(row):
+            if count:
+                row[t] = depressed(count, earlier, spikes.strength)
+            earlier = (earlier + count) * spikes.fading
+    return amounts
+
+
+@kernel
+def _fill(bank: np.ndarray, spikes: Spikes, stop: np.ndarray, end: np.ndarray, size: np.ndarray, K: np.ndarray) -> None:
     for p in range(len(stop)):
-        n = length[p]
-        counts = np.zeros((len(bank), n), np.int32)
-        for spike in range(offsets[p], offsets[p + 1]):
-            if steps[spike] < end[p]:
-                counts[afferents[spike], steps[spike] - end[p] + n] += 1
-        for afferent in range(len(bank)):
-            row, earlier = bank[afferent, stop[p] - n : stop[p]], 0.0
-            for t in range(n):
-                count = counts[afferent, t]
-                if count:
-                    amount, later = np.float32(depressed(count, earlier, strength)), row[t : t + len(K)]
-                    for lag in range(len(later)):
-                        later[lag] += amount * K[lag]
-                earlier = (earlier + count) * fading
+        for afferent, amounts in enumerate(delivered(spikes, p, end[p] - size[p], end[p])):
+            for t, amount in enumerate(amounts):
+                if amount:
+                    later = bank[afferent, stop[p] - size[p] + t : stop[p]]
+                    for lag in range(min(len(later), len(K))):
+                        later[lag] += np.float32(amount) * K[lag]
