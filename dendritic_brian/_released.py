@@ -3,9 +3,11 @@
 A pickle names the module of each of its classes. `__init__` makes this module answer for those that are gone.
 """
 
+from importlib import import_module
 from typing import Any, NamedTuple
 
 GONE = ("_estimator", "classifier.calibration", "classifier.trained")
+_MOVED = {"Simulation": ".estimator.trained", "DendriticClassifier": ".classifier.dendritic"}
 # The settings that came after release 0.1, with the values that give its neuron.
 _SETTINGS_SINCE_0_1 = {
     "max_delay": None,
@@ -27,11 +29,10 @@ class Training(NamedTuple):
 
 
 def __getattr__(name: str) -> Any:
-    if name != "Simulation":
+    """Also that of the package `classifier`, which was a module in release 0.1."""
+    if name not in _MOVED:
         raise AttributeError(name)
-    from .estimator.trained import Simulation
-
-    return Simulation
+    return getattr(import_module(_MOVED[name], __package__), name)
 
 
 def upgrade_neuron(neuron: Any) -> None:

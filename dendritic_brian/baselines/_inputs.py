@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.checks import MAX_TRAINING_BYTES, TIMESTAMP_HINT, whole_number
+from .._support.checks import TIMESTAMP_HINT, whole_number
 from .._support.kernels import inline, kernel
+from .._support.memory import memory_limit
 from ..errors import InputError
 from ..learning.decisions import one_against_rest, own_trials, winners
 from ..patterns import SpikePatterns
@@ -116,10 +117,9 @@ def history_of(points: list[tuple[int, float]]) -> dict[str, np.ndarray]:
 
 
 def check_memory(n_bytes: float, remedy: str) -> None:
-    if n_bytes > MAX_TRAINING_BYTES:
+    if n_bytes > (limit := memory_limit()):
         raise InputError(
-            f"Training needs {n_bytes / 2**30:.0f} GB, over the limit of {MAX_TRAINING_BYTES / 2**30:.0f}. "
-            f"{remedy} {TIMESTAMP_HINT}"
+            f"Training needs {n_bytes / 2**30:.3g} GB, over the limit of {limit / 2**30:.3g}. {remedy} {TIMESTAMP_HINT}"
         )
 
 

@@ -1,7 +1,5 @@
 """The dendritic neuron as a scikit-learn estimator."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, Self

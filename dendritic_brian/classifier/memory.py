@@ -1,11 +1,9 @@
 """Refusing, before it starts, a fit that cannot fit in memory."""
 
-import os
-from contextlib import suppress
 from math import isfinite, prod
-from pathlib import Path
 
-from .._support import checks
+from .._support.checks import TIMESTAMP_HINT
+from .._support.memory import memory_limit
 from ..errors import InputError
 from ..learning.problem import Problem
 
@@ -27,19 +25,5 @@ def check_memory(problem: Problem, needed: float) -> None:
         raise InputError(
             f"Training {len(problem.gain)} neurons on {len(problem.label):,} trials of {problem.n_steps:,} steps and "
             f"{problem.patterns.n_afferents:,} afferents needs {amount if isfinite(needed) else 'too much memory'}. "
-            f"Raise dt, or use fewer trials{fewer_delays} or fewer branches. {checks.TIMESTAMP_HINT}"
+            f"Raise dt, or use fewer trials{fewer_delays} or fewer branches. {TIMESTAMP_HINT}"
         )
-
-
-def memory_limit() -> int:
-    """The toolkit's own limit, or what the machine, the container or `ulimit -v` allows if that is less."""
-    limits = [checks.MAX_TRAINING_BYTES]
-    with suppress(OSError, ValueError, AttributeError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    with suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)

@@ -10,6 +10,7 @@ from ..estimator.thresholds import calibrated
 from ..learning.checkpoint import Checkpoint
 from ..learning.decisions import accuracy_and_error
 from ..learning.loop import Loop, Outcome
+from ..learning.problem import Chosen
 from ..learning.search import Verdict
 from ..model.feedback import most_coupling
 from ..model.model import THRESHOLD_ADVICE
@@ -38,13 +39,7 @@ class BrianRuns:
         self.most_coupling = most_coupling(blank.model, blank.dt, blank.n_branches)
 
     def run(
-        self,
-        wiring: np.ndarray,
-        chosen: np.ndarray | None = None,
-        *,
-        coupling: np.ndarray | None = None,
-        level: float = np.inf,
-        draw: int = 0,
+        self, wiring: np.ndarray, coupling: np.ndarray, chosen: Chosen, level: float = np.inf, draw: int = 0
     ) -> Run:
         seed = self._plan.blank.noise.seed ^ (1 + zlib.crc32(wiring.astype(np.int64).tobytes()) + draw)
         circuit = self._plan.circuit(wiring, threshold=np.full(len(wiring), level), coupling=coupling)
@@ -53,8 +48,8 @@ class BrianRuns:
             return self._everything.run(circuit, progress=self._progress)
         return self._plan.simulator(self._plan.problem.patterns[chosen]).run(circuit)
 
-    def V(self, wiring: np.ndarray, chosen: np.ndarray | None = None, *, draw: int = 0) -> np.ndarray:
-        V = self.run(wiring, chosen, draw=draw).V
+    def V(self, wiring: np.ndarray, chosen: Chosen = None, *, draw: int = 0) -> np.ndarray:
+        V = self.run(wiring, np.ones(len(wiring)), chosen, draw=draw).V
         if V.max() > self._spike_level:
             self._spike_level = np.inf  # one warning is enough
             warn(f"The soma spikes, and a peak that is a spike says little, so it learns badly. {THRESHOLD_ADVICE}")

@@ -1,7 +1,5 @@
 """Trained dendritic neurons, without the means to train them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

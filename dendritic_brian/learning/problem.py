@@ -17,6 +17,7 @@ from .reduction.exact import LinearFilter
 if TYPE_CHECKING:
     from .rules import Rule
 
+Chosen = np.ndarray | None  # some of the patterns, or all
 _Large = TypeVar("_Large")
 
 
@@ -70,5 +71,5 @@ class Problem:
 class Runs(Protocol):
     """Shows the training patterns to one wiring after another. This is all that learning knows of a simulator."""
 
-    def V(self, wiring: np.ndarray, chosen: np.ndarray | None = None, *, draw: int = 0) -> np.ndarray:
-        """Of shape (patterns, neurons, steps), for the `chosen` patterns or all. Each `draw` has other noise."""
+    def V(self, wiring: np.ndarray, chosen: Chosen = None, *, draw: int = 0) -> np.ndarray:
+        """Of shape (patterns, neurons, steps), for the `chosen` patterns. Each `draw` has other noise."""

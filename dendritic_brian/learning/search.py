@@ -1,7 +1,5 @@
 """What the loop asks of the search for a good wiring, whatever the readout."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..patterns import SpikePatterns, concatenated_ranges
+from ..patterns import SpikePatterns
 
 _RANDOM_PATTERNS = 10_000
 _BATCH_PATTERNS, _BATCH_SPIKES = 2000, 5_000_000
@@ -17,7 +17,7 @@ def static_thresholds(
     spikes_per_pattern = max(patterns.n_spikes / len(patterns), patterns.n_afferents)
     batch = int(np.clip(_BATCH_SPIKES // spikes_per_pattern, 1, _BATCH_PATTERNS))
     sizes = [min(batch, _RANDOM_PATTERNS - done) for done in range(0, _RANDOM_PATTERNS, batch)]
-    scores = np.vstack([score(random_patterns_like(patterns, size, rng)) for size in sizes])
+    scores = np.vstack([score(patterns.recombined(size, rng)) for size in sizes])
     return np.array([mode(each) for each in scores.T])
 
 
@@ -29,16 +29,3 @@ def mode(values: np.ndarray) -> float:
         return float(values[0])
     grid = np.linspace(np.quantile(values, 0.001), np.quantile(values, 0.999), 400)
     return float(grid[gaussian_kde(values)(grid).argmax()])
-
-
-def random_patterns_like(patterns: SpikePatterns, n_patterns: int, rng: np.random.Generator) -> SpikePatterns:
-    """Each afferent's spike train comes from a trial of its own drawing: the same firing, with nothing to learn."""
-    n_afferents = patterns.n_afferents
-    counts = patterns.counts().ravel()  # of each train, which is one afferent in one trial
-    by_train = np.argsort(patterns.spike_trials() * n_afferents + patterns.spike_afferents, kind="stable")
-    donors = rng.integers(len(patterns), size=(n_patterns, n_afferents))
-    trains = (donors * n_afferents + np.arange(n_afferents)).ravel()
-    spikes = by_train[concatenated_ranges((np.cumsum(counts) - counts)[trains], counts[trains])]
-    offsets = np.append(0, np.cumsum(counts[trains].reshape(n_patterns, -1).sum(axis=1)))
-    events = patterns.spike_afferents[spikes], patterns.spike_seconds[spikes]
-    return SpikePatterns(offsets, *events, patterns.duration_seconds, n_afferents, None, np.arange(n_patterns))

@@ -267,6 +267,18 @@ class SpikePatterns:
             spike_seconds=np.repeat(self.spike_seconds, repeats),
         )
 
+    def recombined(self, n_trials: int, rng: np.random.Generator) -> SpikePatterns:
+        """New trials in which each afferent's train is from a trial of its own drawing: like firing, and no pattern."""
+        n_afferents = self.n_afferents
+        counts = self.counts().ravel()  # of each train, which is one afferent in one trial
+        by_train = np.argsort(self.spike_trials() * n_afferents + self.spike_afferents, kind="stable")
+        donors = rng.integers(len(self), size=(n_trials, n_afferents))
+        trains = (donors * n_afferents + np.arange(n_afferents)).ravel()
+        spikes = by_train[concatenated_ranges(_offsets_of(counts)[trains], counts[trains])]
+        offsets = _offsets_of(counts[trains].reshape(n_trials, -1).sum(axis=1))
+        events = self.spike_afferents[spikes], self.spike_seconds[spikes]
+        return SpikePatterns(offsets, *events, self.duration_seconds, n_afferents, None, np.arange(n_trials))
+
 
 def nearest_step(time: ArrayLike, dt: float) -> np.ndarray:
     """Round seconds to steps; halves go up."""

@@ -12,7 +12,6 @@ from brian2 import Group, NeuronGroup, Quantity, Synapses, second
 from .circuit import Circuit
 
 CONTACT_ORDER = 4  # in Brian2's "start" slot, after the afferents, the delay lines, and the axons' threshold and reset
-ON_AXON_SPIKE = "w_arrived_post += w*amount_pre"
 
 _EQUATIONS = """
 n_arrived : 1
@@ -34,7 +33,7 @@ n_arrived = 0
 
 
 def build_axons(
-    circuit: Circuit, sources: Group, afferent: np.ndarray, delay: np.ndarray, n_layers: int, suffix: str = ""
+    circuit: Circuit, sources: Group, afferent: np.ndarray, delay: np.ndarray, n_layers: int, suffix: str
 ) -> tuple[Synapses, NeuronGroup]:
     """The delay lines and the axons, of these afferents and delays, for every copy that `sources` feeds."""
     copies = len(sources) // (n_layers * circuit.n_afferents)

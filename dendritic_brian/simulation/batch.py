@@ -42,14 +42,13 @@ class Batch:
         state = [each for group in groups for each in group.variables.values() if isinstance(each, ArrayVariable)]
         self._rest = [(each.get_value(), each.get_value().copy()) for each in state if not each.constant]
 
-    def present(self, spikes: InputSpikes, n_steps: int, keys: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def present(self, spikes: InputSpikes, n_steps: int, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`V` and `spikes`, as in a `Run`, from rest. A noisy model needs the trials' `keys`."""
         neurons, circuit, fired = self._neurons, self._circuit, [np.zeros((0, 3), np.int64)]
         # Brian2 lists the sources that fire in a step at the start of this array, and their number at its end.
         firing, clock = neurons.generator.variables["_spikespace"].get_value(), neurons.soma.clock.variables
         self._reset(firing)
-        if keys is not None:
-            set_noise_keys(neurons, np.resize(keys, len(neurons.soma) // circuit.n_neurons))
+        set_noise_keys(neurons, np.resize(keys, len(neurons.soma) // circuit.n_neurons))
         time, timestep = clock["t"].get_value(), clock["timestep"].get_value()
         sources = spikes.trial * self._sources + spikes.source
         bounds = np.searchsorted(spikes.step, np.arange(n_steps + 1)).tolist()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 from math import ceil
 
@@ -17,6 +17,8 @@ from ..patterns import SpikePatterns, nearest_step
 from ..readouts import Peak, Readout
 from ..readouts.base import spike_counts
 from .noise import Noise
+
+Chunks = Generator[tuple[np.ndarray, np.ndarray], None, None]  # `V` and `spikes`, as in a `Run`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

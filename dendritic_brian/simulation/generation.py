@@ -5,24 +5,21 @@ shows them one trial after another (see cpp/neuron.h), so the code depends on no
 """
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from brian2 import Clock, Network, NeuronGroup, StateMonitor, Synapses, second
+from brian2 import Clock, Network, NeuronGroup, StateMonitor, second
 from brian2.codegen import cpp_prefs
 from brian2.codegen.generators.cpp_generator import c_data_type
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 
 from ..model import Model
 from ..model.names import code_name
-from .axons import build_axons
 from .circuit import Circuit
-from .isolation import isolated
-from .network import axon_synapses, build_neurons
+from .isolation import isolated, replaced
+from .network import build_inputs, build_neurons
 
 N_LAYERS = 16  # so a step can delay 65,535 spikes of one afferent
 MAIN_SOURCE, GENERATED = "program.cpp", "brian"
@@ -44,7 +41,8 @@ def generate(circuit: Circuit, driver: str, *, rewirable: bool = False, threads:
     device = _Device()
     preferences = {**_PREFERENCES, "devices.cpp_standalone.openmp_threads": threads if threads > 1 else 0}
     with TemporaryDirectory(prefix="dendritic_brian_") as folder:
-        with isolated(device, preferences), _assuming_c99():
+        # Brian2 would ask this machine's compiler before it emits expm1, log1p or exprel. C++17 has what they need.
+        with isolated(device, preferences), replaced(cpp_prefs, "_compiler_supports_c99", True):
             device.activate(build_on_run=False)
             _describe(circuit, device, rewirable)
             device.build(directory=folder, compile=False, run=False)
@@ -85,25 +83,14 @@ def _describe(circuit: Circuit, device: _Device, rewirable: bool) -> None:
     )
     afferents.active = False
     parts = dendrites, _, soma, _ = build_neurons(circuit, 1, clock)
-    if circuit.has_axons:
-        afferent, delay, axon = circuit.axons(padded=rewirable)
-        lines, axons = build_axons(circuit, afferents, afferent, delay, n_layers)
-        inputs = [axon_synapses(circuit, axons, dendrites, axon, "contacts"), lines, axons]
-    else:
-        contacts = Synapses(
-            afferents, dendrites, "w : 1", on_pre="w_arrived_post += w*n_spikes_pre", clock=clock, name="contacts"
-        )
-        contacts.pre.when = "start"
-        contacts.connect(i=circuit.afferent.astype(np.int32), j=circuit.branch.astype(np.int32), namespace={})
-        contacts.w = circuit.weight
-        inputs = [contacts]
+    contacts, lines, axons = build_inputs(circuit, afferents, dendrites, n_layers, padded=rewirable)
     voltage = StateMonitor(soma, "V", record=True, when="before_thresholds", name="soma_trace")
     if rewirable:
         # Applied here, before the spike queue is prepared, new indices take effect like any other run argument.
-        for synapses in inputs[:2]:
+        for synapses in [contacts] if lines is None else [contacts, lines]:
             for end in ("_synaptic_pre", "_synaptic_post"):
                 synapses.variables[end].read_only = False
-        if circuit.has_axons:
+        if lines is not None:
             lines.pre.variables["delay"].name = "delay"  # its run argument, which Brian2 2.11 would call _pre_delay
         device.apply_run_args()
     stateful = ("dendrites", "soma", "axons", "cell")
@@ -115,12 +102,12 @@ def _describe(circuit: Circuit, device: _Device, rewirable: bool) -> None:
         if "noise_key" in group.variables
     ]
     setup += [f"neurons.use_noise({name}, _num_{name});" for name in keys]
-    if circuit.has_axons:
+    if lines is not None:
         delays = device.get_array_name(lines.pre.variables["delay"], access_data=False)
         setup.append(f"neurons.use_delay_lines({n_layers}, {delays}, _run_delay_lines_pre_push_spikes);")
     device.insert_code("before_network_run", "\n".join([*setup, "return drive(neurons, argc, argv);"]))
-    network = Network(afferents, *inputs, *(part for part in parts if part is not None), voltage, name="neuron_network")
-    network.run(0 * second, namespace={})
+    present = [part for part in (afferents, contacts, lines, axons, *parts, voltage) if part is not None]
+    Network(present, name="neuron_network").run(0 * second, namespace={})
 
 
 def _single_unit(generated: dict[str, str], driver: str, model: Model) -> str:
@@ -144,13 +131,3 @@ def _single_unit(generated: dict[str, str], driver: str, model: Model) -> str:
         *(f'#include "{name}"' for name in (*others, "values.h", driver, "main.cpp")),
     ]
     return "\n".join(lines) + "\n"
-
-
-@contextmanager
-def _assuming_c99() -> Iterator[None]:
-    """Brian2 asks this machine's compiler before it emits expm1, log1p or exprel. C++17 has what they need."""
-    known, cpp_prefs._compiler_supports_c99 = cpp_prefs._compiler_supports_c99, True
-    try:
-        yield
-    finally:
-        cpp_prefs._compiler_supports_c99 = known

@@ -19,7 +19,7 @@ _PREFERENCES = {
     # Otherwise Ctrl-C ends the run early without an error, and half a trace would pass for a whole one.
     "core.stop_on_keyboard_interrupt": False,
 }
-ONE_AT_A_TIME = threading.RLock()
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
@@ -28,19 +28,28 @@ def isolated(device: Device, preferences: Mapping[str, Any]) -> Iterator[None]:
 
     `set_device` is avoided because it rebuilds the default clock and the build options of the user's device.
     """
-    with ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME:
         wanted = {**_PREFERENCES, **preferences}
-        previous_device, previous = _DEVICES.active_device, {name: prefs[name] for name in wanted}
+        previous = {name: prefs[name] for name in wanted}
         try:
-            _DEVICES.active_device = device
             prefs.update(wanted)
-            with _cheap_collection():
+            with replaced(_DEVICES, "active_device", device), _cheap_collection():
                 yield
         except BrianObjectException as error:
             raise InputError(f"Brian2 cannot run this model: {' '.join(str(error.__cause__).split())}") from error
         finally:
-            _DEVICES.active_device = previous_device
             prefs.update(previous)
+
+
+@contextmanager
+def replaced(owner: object, name: str, value: object) -> Iterator[None]:
+    """For a global of Brian2's. Use it inside `isolated`, which keeps other threads out."""
+    previous = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, previous)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ import numpy as np
 from brian2 import (
     BrianObject,
     Clock,
+    Group,
     NeuronGroup,
     Quantity,
     SpatialNeuron,
@@ -33,7 +34,7 @@ from ..model.expressions import unit_name
 from ..model.names import by_code_name, code_name, with_code_names
 from ..readouts import Readout
 from . import noise
-from .axons import CONTACT_ORDER, ON_AXON_SPIKE, build_axons
+from .axons import CONTACT_ORDER, build_axons
 from .circuit import Circuit, InputSpikes
 
 # Orders within Brian2's "groups" slot. A summed variable is updated just before the group that it belongs to.
@@ -99,13 +100,7 @@ def build_network(circuit: Circuit, spikes: InputSpikes, copies: int, n_steps: i
         name=f"afferents{suffix}",
     )
     dendrites, coupling, soma, cell = build_neurons(circuit, copies, clock, suffix)
-    lines = axons = None
-    if circuit.has_axons:
-        afferent, delay, axon = circuit.axons()
-        lines, axons = build_axons(circuit, generator, afferent, delay, spikes.n_layers, suffix)
-        synapses = axon_synapses(circuit, axons, dendrites, axon, f"contacts{suffix}")
-    else:
-        synapses = _synapses(circuit, generator, dendrites, spikes.n_layers, f"contacts{suffix}")
+    synapses, lines, axons = build_inputs(circuit, generator, dendrites, spikes.n_layers, suffix)
     duration = n_steps * circuit.dt * second
     return NeuronNetwork(generator, synapses, dendrites, coupling, soma, duration, lines, axons, cell)
 
@@ -117,20 +112,28 @@ def set_noise_keys(neurons: NeuronNetwork, keys: np.ndarray) -> None:
             _initialise(group, {"noise_key": np.repeat(keys, len(group) // len(keys))})
 
 
-def axon_synapses(
-    circuit: Circuit, axons: NeuronGroup, dendrites: NeuronGroup, axon: np.ndarray, name: str
-) -> Synapses:
-    """The contacts, each from its `axon`, in every copy."""
-    synapses = Synapses(axons, dendrites, "w : 1", on_pre=ON_AXON_SPIKE, namespace={}, clock=axons.clock, name=name)
-    synapses.pre.when, synapses.pre.order = "start", CONTACT_ORDER
-    copy = np.arange(len(dendrites) // circuit.branch_gain.size, dtype=np.int32)[:, None]
-    synapses.connect(
-        i=(copy * (len(axons) // len(copy)) + axon.astype(np.int32)).ravel(),
-        j=(copy * circuit.branch_gain.size + circuit.branch.astype(np.int32)).ravel(),
+def build_inputs(
+    circuit: Circuit, sources: Group, dendrites: NeuronGroup, n_layers: int, suffix: str = "", padded: bool = False
+) -> tuple[Synapses, Synapses | None, NeuronGroup | None]:
+    """The contacts of every copy, and any delay lines and axons before them. `padded` is as for `Circuit.axons`."""
+    lines, axons, source = None, None, circuit.afferent
+    delivered = "w*n_spikes_pre" if "n_spikes" in sources.variables else "w"
+    if circuit.has_axons:
+        afferent, delay, source = circuit.axons(padded)
+        lines, axons = build_axons(circuit, sources, afferent, delay, n_layers, suffix)
+        sources, n_layers, delivered = axons, 1, "w*amount_pre"
+    on_spike, name = f"w_arrived_post += {delivered}", f"contacts{suffix}"
+    contacts = Synapses(sources, dendrites, "w : 1", on_pre=on_spike, namespace={}, clock=dendrites.clock, name=name)
+    contacts.pre.when, contacts.pre.order = "start", CONTACT_ORDER
+    n_branches = circuit.branch_gain.size
+    blocks = np.arange(len(dendrites) // n_branches * n_layers, dtype=np.int32)[:, None]  # one per copy and layer
+    contacts.connect(
+        i=(blocks * (len(sources) // len(blocks)) + source.astype(np.int32)).ravel(),
+        j=(blocks // n_layers * n_branches + circuit.branch.astype(np.int32)).ravel(),
         namespace={},
     )
-    synapses.w = np.tile(circuit.weight, len(copy))
-    return synapses
+    contacts.w = (2.0 ** (blocks % n_layers) * circuit.weight).ravel()
+    return contacts, lines, axons
 
 
 def build_neurons(
@@ -245,22 +248,6 @@ def _soma(circuit: Circuit, copies: int, clock: Clock, name: str) -> NeuronGroup
 def _initialise(group: NeuronGroup, values: dict[str, Any]) -> None:
     for name, value in values.items():
         group.state(code_name(name)).set_item(slice(None), value, namespace={})
-
-
-def _synapses(
-    circuit: Circuit, generator: SpikeGeneratorGroup, dendrites: NeuronGroup, n_layers: int, name: str
-) -> Synapses:
-    synapses = Synapses(
-        generator, dendrites, "w : 1", on_pre="w_arrived_post += w", namespace={}, clock=dendrites.clock, name=name
-    )
-    synapses.pre.when, synapses.pre.order = "start", 1
-    blocks = np.arange(len(generator) // circuit.n_afferents, dtype=np.int32)[:, None]  # one per copy and layer
-    synapses.connect(
-        i=(blocks * circuit.n_afferents + circuit.afferent.astype(np.int32)).ravel(),
-        j=(blocks // n_layers * circuit.branch_gain.size + circuit.branch.astype(np.int32)).ravel(),
-    )
-    synapses.w = (2.0 ** (blocks % n_layers) * circuit.weight).ravel()
-    return synapses
 
 
 @singledispatch

@@ -37,7 +37,11 @@ def probe(model: Model, dt: float, trial_steps: int, n_branches: int = 1, most_i
         if fired and model.fires:
             if coupling < _WEAKEST:
                 _check_bounded(response, model)
-            coupling = _weakened(coupling)
+                raise InputError(
+                    "The soma fires without any input, so its spike cannot be the answer. Start it at rest under "
+                    "[soma.initial], and put its resting potential and any bias current below the threshold."
+                )
+            coupling /= 16 if coupling > 1e-4 else 4096
             continue
         _check_bounded(response, model)
         size = np.abs(response.evoked).max(axis=0)
@@ -76,15 +80,6 @@ def spike_level(model: Model, dt: float, n_steps: int) -> float:
         # The lowest rungs are left out: their rise is taken against the first's, and so is not in proportion.
         jumps = 8 + np.flatnonzero((rise[9:] > _JUMP * rise[8:-1]) & (rise[8:-1] > 0) & falls_back[9:])
     return float(V[jumps[0] : jumps[0] + 2].max(axis=1).mean()) if len(jumps) else np.inf
-
-
-def _weakened(coupling: float) -> float:
-    if coupling < _WEAKEST:
-        raise InputError(
-            "The soma fires without any input, so its spike cannot be the answer. Start it at rest under "
-            "[soma.initial], and put its resting potential and any bias current below the threshold."
-        )
-    return coupling / (16 if coupling > 1e-4 else 4096)
 
 
 def _measured(

@@ -1,13 +1,9 @@
 """The runtime backend: a copy of the neurons per pattern, all run at once, in chunks that bound memory."""
 
 import os
-import shlex
-import shutil
-import sys
-import sysconfig
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from math import ceil, sqrt
 from typing import Any
@@ -17,11 +13,11 @@ from brian2 import prefs
 from brian2.codegen.runtime.cython_rt.extension_manager import cython_extension_manager
 from brian2.devices.device import runtime_device
 
+from .._support.compiler import has_compiler
 from ..patterns import SpikePatterns
 from .batch import Batch
-from .circuit import Circuit, InputSpikes
-from .isolation import ONE_AT_A_TIME, isolated
-from .noise import trial_keys
+from .circuit import Chunks, Circuit, InputSpikes
+from .isolation import isolated, replaced
 
 # The most that one chunk holds. Together they keep a run near 300 MB.
 _DENDRITES, _SYNAPSES, _SAMPLES, _SPIKES = 100_000, 1_000_000, 10_000_000, 2_000_000
@@ -42,13 +38,8 @@ class RuntimeSimulator:
         self._inputs: list[InputSpikes] = []
         self._copies = self._n_layers = 0
 
-    def chunks(
-        self, circuit: Circuit, n_steps: int, tell: Callable[[str], None]
-    ) -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
-        """`V` and `spikes`, as in a `Run`, for one stretch of the patterns after another.
-
-        Brian2's global state is borrowed until the last has been taken, or the iterator is closed.
-        """
+    def chunks(self, circuit: Circuit, n_steps: int, keys: np.ndarray, tell: Callable[[str], None]) -> Chunks:
+        """Brian2's global state is borrowed until the last has been taken, or the iterator is closed."""
         n_patterns, copies = len(self._patterns), self._copies or self._chunk_size(circuit, n_steps)
         if not self._copies:
             if self._patterns.n_spikes <= _KEPT_SPIKES:
@@ -56,13 +47,12 @@ class RuntimeSimulator:
             self._n_layers = max(spikes.n_layers for spikes in self._inputs or self._each_input(copies, circuit.dt))
             self._copies = copies
         target, compiled = self._plan(circuit, n_steps)
-        keys = trial_keys(self._patterns, circuit.dt, circuit.noise.seed) if circuit.model.is_noisy else None
         with _running(target):
-            with _before_compiling(lambda: tell(_NOTICE)):
+            with _announcing_cython(tell):
                 batch = Batch(circuit, copies, self._n_layers, compiled=compiled)
             try:
                 for index, spikes in enumerate(self._inputs or self._each_input(copies, circuit.dt)):
-                    V, fired = batch.present(spikes, n_steps, None if keys is None else keys[index * copies :])
+                    V, fired = batch.present(spikes, n_steps, keys[index * copies :])
                     used = min(copies, n_patterns - index * copies)
                     yield V[:used], fired[fired[:, 0] < used]
             finally:
@@ -127,13 +117,6 @@ def _running(target: str) -> Iterator[None]:
         yield
 
 
-def has_compiler() -> bool:
-    if sys.platform == "win32":
-        return True  # Visual Studio is not on the path; Brian2 looks for it
-    commands = (os.environ.get(name) or sysconfig.get_config_var(name) or "c++" for name in ("CC", "CXX"))
-    return all(shutil.which(shlex.split(command)[0]) for command in commands)
-
-
 @cache  # Python's own filter forgets what it has shown whenever a library changes the filters
 def _warn_of_no_compiler() -> None:
     warnings.warn(
@@ -142,22 +125,14 @@ def _warn_of_no_compiler() -> None:
     )
 
 
-@contextmanager
-def _before_compiling(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` for each module that is not in Brian2's cache. It has no hook, and compiles with stderr muted."""
-    with ONE_AT_A_TIME:
-        load = getattr(cython_extension_manager, "_load_module", None)
-        if load is None:
-            yield
-            return
+def _announcing_cython(tell: Callable[[str], None]) -> AbstractContextManager[None]:
+    """Tell of each module that is not in Brian2's cache. Brian2 has no hook, and compiles with stderr muted."""
+    if (load := getattr(cython_extension_manager, "_load_module", None)) is None:
+        return nullcontext()
 
-        def loading(module_path: str, *arguments: Any, **options: Any) -> Any:
-            if not os.path.isfile(module_path):
-                notify()
-            return load(module_path, *arguments, **options)
+    def loading(module_path: str, *arguments: Any, **options: Any) -> Any:
+        if not os.path.isfile(module_path):
+            tell(_NOTICE)
+        return load(module_path, *arguments, **options)
 
-        cython_extension_manager._load_module = loading
-        try:
-            yield
-        finally:
-            del cython_extension_manager._load_module
+    return replaced(cython_extension_manager, "_load_module", loading)

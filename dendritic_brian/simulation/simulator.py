@@ -1,7 +1,7 @@
 """The one way in to a Brian2 simulation, whatever the backend."""
 
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing
 from typing import Protocol
 
@@ -15,7 +15,8 @@ from ..model import Model
 from ..model.model import THRESHOLD_ADVICE
 from ..patterns import SpikePatterns
 from ..readouts.base import peak_of
-from .circuit import Circuit, Run
+from .circuit import Chunks, Circuit, Run
+from .noise import trial_keys
 from .runtime import RuntimeSimulator
 
 BACKENDS = ("runtime", "standalone")
@@ -28,9 +29,8 @@ def divergence_advice(model: Model) -> str:
 
 
 class _Backend(Protocol):
-    def chunks(
-        self, circuit: Circuit, n_steps: int, tell: Callable[[str], None]
-    ) -> Generator[tuple[np.ndarray, np.ndarray], None, None]: ...
+    def chunks(self, circuit: Circuit, n_steps: int, keys: np.ndarray, tell: Callable[[str], None]) -> Chunks:
+        """One stretch of the patterns after another. `keys` has that of each trial's noise."""
 
 
 class Simulator:
@@ -55,6 +55,9 @@ class Simulator:
         n_steps = max(n_steps, int(ends.max()))
         peak, score = np.empty((2, len(ends), circuit.n_neurons))
         kept = np.empty((*peak.shape, n_steps if traces else 0))
+        keys = np.zeros(len(ends))
+        if circuit.model.is_noisy:
+            keys = trial_keys(self._patterns, circuit.dt, circuit.noise.seed)
         all_spikes, start = [], 0
 
         def tell(message: str) -> None:
@@ -64,7 +67,7 @@ class Simulator:
 
         with (
             progress_bar(progress, total=len(ends), desc="Simulating", unit="trial") as bar,
-            closing(self._backend_for(circuit).chunks(circuit, n_steps, tell)) as chunks,
+            closing(self._backend_for(circuit).chunks(circuit, n_steps, keys, tell)) as chunks,
         ):
             for V, spikes in chunks:
                 if _has_diverged(V, spikes if circuit.model.fires else spikes[:0]):

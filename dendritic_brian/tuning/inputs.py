@@ -1,7 +1,7 @@
 """The trials of each fold as a neuron gets them, be they spikes already or signals that a choice encodes."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -20,26 +20,9 @@ _ENOUGH_TRIALS, _ENOUGH_DECISIONS = 400, 7000
 _MOST_TRAINED, _MOST_VALIDATED = 1000, 1600  # in a fold. Judging a trial costs far less than training on it.
 
 
-class Inputs(Protocol):
+class _Spikes:
     """A recipe says how trials become spikes. `recipes` has those to start from, and `settings` their variants."""
 
-    neuron: Any
-    label: np.ndarray
-    folds: list[Fold]
-    recipes: list[Any]
-
-    @property
-    def of_fold(self) -> Callable[[Any, int], tuple[SpikePatterns, np.ndarray, Fold]]: ...
-
-    def sample(self, recipe: Any) -> SpikePatterns:
-        """Spikes that show the scale of the neuron's settings."""
-
-    def settings(self, recipe: Any) -> dict[str, list[Any]]: ...
-
-    def estimator(self, recipe: Any, neuron: DendriticClassifier) -> Any: ...
-
-
-class _Spikes:
     def __init__(self, neuron: Any, patterns: SpikePatterns, label: np.ndarray, folds: list[Fold]) -> None:
         self.neuron, self._patterns, self.label, self.folds = neuron, patterns, label, folds
         self.recipes: list[Any] = [None]
@@ -48,6 +31,7 @@ class _Spikes:
         return self._patterns, self.label, self.folds[index]
 
     def sample(self, recipe: Any) -> SpikePatterns:
+        """Spikes that show the scale of the neuron's settings."""
         return self._patterns
 
     def settings(self, recipe: Any) -> dict[str, list[Any]]:
@@ -55,6 +39,9 @@ class _Spikes:
 
     def estimator(self, recipe: Any, neuron: DendriticClassifier) -> Any:
         return neuron
+
+
+Inputs = _Spikes | EncodedFolds
 
 
 def inputs_of(estimator: Any, trials: Any, labels: Any, groups: Any) -> tuple[Inputs, np.ndarray]:

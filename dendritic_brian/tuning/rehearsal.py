@@ -14,7 +14,7 @@ from ..classifier.settings import Settings
 from ..estimator.timing import response_of
 from ..learning.decisions import class_leads
 from ..learning.loop import Loop
-from ..learning.problem import Limits, Problem
+from ..learning.problem import Chosen, Limits, Problem
 from ..learning.reduction.exact import linear_filter
 from ..learning.search import Search
 from ..patterns import SpikePatterns
@@ -31,7 +31,7 @@ class ReducedRuns:
     search: type[Search]
     problem: Problem
 
-    def V(self, wiring: np.ndarray, chosen: np.ndarray | None = None, *, draw: int = 0) -> np.ndarray:
+    def V(self, wiring: np.ndarray, chosen: Chosen = None, *, draw: int = 0) -> np.ndarray:
         V = self.search.reduced_V(self.problem, wiring) + self.problem.response.V[0, 0]
         return V if chosen is None else V[chosen]
 
@@ -59,8 +59,7 @@ def on_reduced_model(settings: Settings, patterns: SpikePatterns, label: np.ndar
         return in_brian(settings, patterns, label, fold)
     problem, search = replace(problem, linear=linear), settings.readout.search_type()
     best = Loop(search(problem, ReducedRuns(search, problem), wiring, rng)).learn().best
-    V = ReducedRuns(search, replace(problem, patterns=patterns[fold.held_out], label=label[fold.held_out])).V(
-        best.wiring
-    )
+    held_out = replace(problem, patterns=patterns[fold.held_out], label=label[fold.held_out])
+    V = ReducedRuns(search, held_out).V(best.wiring)
     score = plan.blank.readout.score(V, np.zeros((0, 3), int), np.full(len(V), V.shape[2]), best.threshold)
     return class_leads(best.threshold - score if settings.fires_for_first else score - best.threshold)

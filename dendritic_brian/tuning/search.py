@@ -1,7 +1,5 @@
 """The order in which choices are tried: heats with slight effort, and then the winner's settings one at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`tune`: the checks before a search, the judges that it gets, and what becomes of Ctrl-C."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Collection, Iterator
@@ -90,10 +88,8 @@ def tuned(
     inputs, classes = inputs_of(estimator, trials, labels, groups)
     n_jobs = allowed_cores() if n_jobs is None else whole_number(n_jobs, "n_jobs")
     progress, interrupted = inputs.neuron.progress, False
-    with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings(action="ignore", category=UserWarning))  # of settings on trial
-        stack.enter_context(announcing_kernels(progress))
-        stack.enter_context(on_cores(n_jobs))
+    quietly = warnings.catch_warnings(action="ignore", category=UserWarning)  # of settings on trial
+    with quietly, announcing_kernels(progress), on_cores(n_jobs), ExitStack() as stack:
         space = Space(inputs, classes, keep, max_bytes)
         record = stack.enter_context(closing(_record(checkpoint, space)))
         judge, rough = _judges(space, record, n_jobs)

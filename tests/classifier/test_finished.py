@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import subprocess
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -17,7 +18,6 @@ from sklearn.model_selection import cross_val_predict
 import dendritic_brian as db
 from dendritic_brian.learning.rules import Rule
 from dendritic_brian.model import built_in_models
-from dendritic_brian.simulation import standalone
 
 pytestmark = pytest.mark.filterwarnings("ignore:Training accuracy is")
 
@@ -151,7 +151,7 @@ def test_a_large_seed_works_with_groups():
 @pytest.mark.parametrize("late", [0, 1, 2])
 def test_ctrl_c_that_also_reaches_the_compiled_program_keeps_the_neuron(late, monkeypatch):
     patterns, labels = noisy_templates(2, 10, jitter=15)
-    neuron, started, popen = small(model="lif", backend="standalone", max_runs=4), [], standalone.subprocess.Popen
+    neuron, started, popen = small(model="lif", backend="standalone", max_runs=4), [], subprocess.Popen
 
     def starting(command, **options):
         process = popen(command, **options)
@@ -161,7 +161,7 @@ def test_ctrl_c_that_also_reaches_the_compiled_program_keeps_the_neuron(late, mo
                 os.kill(pid, signal.SIGINT)
         return process
 
-    monkeypatch.setattr(standalone.subprocess, "Popen", starting)
+    monkeypatch.setattr(subprocess, "Popen", starting)
     interrupted_at = -1
     neuron.fit(patterns, labels)
     interrupted_at = 2 * sum(started) - late

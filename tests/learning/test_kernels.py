@@ -1,6 +1,7 @@
 """Each fast kernel against plain NumPy."""
 
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from dendritic_brian.learning.peak.halves import Desk
 from dendritic_brian.learning.peak.state import PeakState, foresee, judge, rewire, update_psps
 from dendritic_brian.learning.reduction.curve import N_POINTS, Curve
 from dendritic_brian.learning.reduction.psps import PSPs
-from dendritic_brian.learning.static import mode, random_patterns_like
+from dendritic_brian.learning.static import mode
+from dendritic_brian.model.depression import NO_DEPRESSION
 
 X_SAT = 6.0
 # Spikes per afferent choose between the two layouts of the PSPs; 1500 steps take more than one segment.
@@ -38,9 +40,12 @@ class Case:
         )
         self.psp = psps(patterns, self.n_steps)
         self.gain, self.efficacy = rng.normal(0.7, 0.6, (n_neurons, 7)), rng.uniform(0.6, 1.2, (n_neurons, 7, 4))
-        fast = PSPs.of(patterns, 0.001, kernel(np.arange(self.n_steps) * 0.001), self.n_steps)
         label, wiring = np.arange(40) % max(n_neurons, 2), rng.integers(37, size=(n_neurons, 7, 4))
-        self.search = PeakState.start(label, wiring, self.gain, self.efficacy, fast, self.n_steps)
+        timing = {"response": SimpleNamespace(dt=0.001), "n_steps": self.n_steps, "delays": np.zeros(1, int)}
+        neurons = {"gain": self.gain, "efficacy": self.efficacy, "n_addresses": 37, "depression": NO_DEPRESSION}
+        problem = SimpleNamespace(patterns=patterns, label=label, **timing, **neurons)
+        fast = PSPs.of(problem, kernel(np.arange(self.n_steps) * 0.001))
+        self.search = PeakState.start(problem, wiring, fast)
         drive = np.linspace(0, 20, N_POINTS)
         self.curve = Curve.through(drive, np.minimum(drive**2, X_SAT))
         assert self.curve.is_parabola
@@ -201,5 +206,5 @@ def test_the_mode_of_a_skewed_sample():
 
 def test_random_patterns_fire_like_the_data():
     patterns = poisson_patterns(0)
-    drawn = random_patterns_like(patterns, 3000, np.random.default_rng(0))
+    drawn = patterns.recombined(3000, np.random.default_rng(0))
     np.testing.assert_allclose(drawn.counts().mean(axis=0), patterns.counts().mean(axis=0), rtol=0.08)

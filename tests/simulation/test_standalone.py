@@ -11,6 +11,7 @@ import pytest
 from brian2 import ms
 
 import dendritic_brian as db
+from dendritic_brian._support import compiler
 from dendritic_brian.errors import BuildError, InputError
 from dendritic_brian.simulation import runtime, standalone
 from dendritic_brian.simulation.circuit import Circuit
@@ -61,13 +62,13 @@ def equation_1(circuit, patterns, n_steps):
 @pytest.fixture
 def compilations(monkeypatch):
     """Grows by one each time the compiler runs."""
-    calls, execute = [], standalone._execute
+    calls, execute = [], compiler._execute
 
     def counting(command, *arguments):
         calls.extend(word for word in command if word.endswith(".cpp"))
         return execute(command, *arguments)
 
-    monkeypatch.setattr(standalone, "_execute", counting)
+    monkeypatch.setattr(compiler, "_execute", counting)
     return calls
 
 
@@ -122,7 +123,12 @@ def test_infinite_thresholds():
 def test_chunks_and_threads_of_python_change_nothing(monkeypatch):
     whole = run()
     monkeypatch.setattr(standalone, "_SAMPLES", 250)
-    sizes = [len(V) for V, _ in standalone.StandaloneSimulator(patterns_of(), 1).chunks(circuit_of(), 60, print)]
+    sizes = [
+        len(V)
+        for V, _ in standalone.StandaloneSimulator(patterns_of(), 1).chunks(
+            circuit_of(), 60, np.zeros(len(patterns_of())), print
+        )
+    ]
     assert sizes == [2, 2, 2]
     with ThreadPoolExecutor(4) as pool:
         for parts in pool.map(lambda _: run(), range(8)):
@@ -165,9 +171,9 @@ def test_without_a_compiler_the_runtime_backend_says_once_that_it_is_slower(monk
 
 @pytest.mark.parametrize(("announce", "progress"), [(False, False), (True, False), (False, True)])
 def test_a_compilation_is_announced_only_with_progress(announce, progress, monkeypatch, capfd):
-    program = standalone._program(standalone._Layout.of(circuit_of()), 1, lambda _: None)
+    program = standalone._program(standalone._blank(circuit_of()), 1, lambda _: None)
     monkeypatch.setattr(standalone, "_PROGRAMS", {})
-    monkeypatch.setattr(standalone, "_compile", lambda *_: program)
+    monkeypatch.setattr(standalone, "compile_program", lambda *_, **__: program)
     for _ in range(2):
         Simulator(patterns_of(), "standalone", announce=announce).run(circuit_of(), progress=progress)
     output, errors = capfd.readouterr()

@@ -45,9 +45,7 @@ class PeakSearch(Search):
         check_peaks(V, problem)
         self._origin, self._scale = self._origin_and_scale(V)
         self._use(Reduction.of(problem, wiring, V))
-        state = self._state = PeakState.start(
-            problem.label, wiring, problem.gain, problem.efficacy, self.reduction.psps, V.shape[2]
-        )
+        state = self._state = PeakState.start(problem, wiring, self.reduction.psps)
         self._adopt(V)
         if problem.threshold is None:
             state.threshold[:] = np.median(state.peak, axis=1)

@@ -63,19 +63,17 @@ class PeakState(NamedTuple):
     most_rows: int  # that can feed one branch during a swap
 
     @classmethod
-    def start(
-        cls, label: np.ndarray, wiring: np.ndarray, gain: np.ndarray, efficacy: np.ndarray, psps: PSPs, n_steps: int
-    ) -> PeakState:
-        n, n_patterns, width = len(wiring), len(label), padded(n_steps)
-        n_afferents = (len(psps.afferent_start) - 1) // n_patterns
+    def start(cls, problem: Problem, wiring: np.ndarray, psps: PSPs) -> PeakState:
+        label, n_afferents = problem.label, int(problem.n_addresses)
+        n, n_patterns, width = len(wiring), len(label), padded(problem.n_steps)
         most_rows = (wiring.shape[2] + 1) * int(np.diff(psps.afferent_start).max()) + 1
         return cls(
             n_afferents=n_afferents,
             label=label.astype(np.int64),
             balance=class_weights(label),
             sign=np.where(own_trials(label, n), 1.0, -1.0),
-            gain=gain.astype(np.float32),
-            efficacy=efficacy.astype(np.float32),
+            gain=problem.gain.astype(np.float32),
+            efficacy=problem.efficacy.astype(np.float32),
             wiring=wiring.astype(np.int64),
             threshold=np.zeros(n),
             best_wiring=wiring.astype(np.int64),

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.kernels import inline, kernel
-from ...model.depression import NO_DEPRESSION, Depression
+from ...model.depression import Depression
 from ...patterns import SpikePatterns
 from .._numba.simd import padded
+from ..problem import Problem
 from .traces import depressed
 
-NO_DELAYS = np.zeros(1, np.int64)
 _NEGLIGIBLE = 1e-6  # of K's peak; about what float32 loses anyway
 _LARGEST_BANK = 2**28  # floats
 
@@ -36,20 +36,13 @@ class PSPs(NamedTuple):
     pattern_offset: np.ndarray
 
     @classmethod
-    def of(
-        cls,
-        patterns: SpikePatterns,
-        dt: float,
-        K: np.ndarray,
-        n_steps: int,
-        delays: np.ndarray = NO_DELAYS,
-        depression: Depression = NO_DEPRESSION,
-    ) -> PSPs:
+    def of(cls, problem: Problem, K: np.ndarray) -> PSPs:
         """K is the PSP of one spike from the step of its arrival on.
 
-        With `delays`, in steps, each afferent appears once at each of them: as delay * n_afferents + afferent.
+        With delays, each afferent appears once at each of them: as delay * n_afferents + afferent.
         """
-        width, n_patterns, room = padded(n_steps), len(patterns), int(delays.max())
+        patterns, dt, delays, depression = problem.patterns, problem.response.dt, problem.delays, problem.depression
+        width, n_patterns, room = padded(problem.n_steps), len(patterns), int(delays.max())
         K = K[: min(np.flatnonzero(np.abs(K) > _NEGLIGIBLE * np.abs(K).max())[-1] + 1, width)].astype(np.float32)
         span, onset = len(K), np.minimum(patterns.spike_steps(dt), width)
         afferent, pattern_start = patterns.spike_afferents, patterns.offsets

@@ -39,7 +39,7 @@ class Reduction:
         """The reduction that best explains V, a Brian2 run of shape (patterns, neurons, steps) with this wiring."""
         sample = _Sample(problem, wiring, V)
         if (linear := linear_filter(problem.model, problem.response, wiring.shape[1])) is not None:
-            psps = sample.psps(linear.K)
+            psps = PSPs.of(problem, linear.K)
             reach = problem.efficacy.sum(axis=2).max() * largest_psp(psps)
             drives = sample.drives(psps)
             drive, output = exact_table(linear, reach)
@@ -47,9 +47,9 @@ class Reduction:
                 misfit = sample.moments.misfit(drives, drive, output)
                 return cls(linear.K, psps, drive, output, misfit, exact=True, linear=linear)
         kernels = [*([linear.K] if linear else []), *candidate_kernels(problem.response)]
-        K = min(kernels, key=lambda K: cls._fitted(K, sample.psps(K), sample).misfit)
-        K = refined_kernel(sample.moments, K, lambda K: sample.drives(sample.psps(K)))
-        return cls._fitted(K, sample.psps(K), sample)
+        K = min(kernels, key=lambda K: cls._fitted(K, PSPs.of(problem, K), sample).misfit)
+        K = refined_kernel(sample.moments, K, lambda K: sample.drives(PSPs.of(problem, K)))
+        return cls._fitted(K, PSPs.of(problem, K), sample)
 
     @classmethod
     def trusted(cls, linear: LinearFilter) -> Reduction:
@@ -101,20 +101,16 @@ class _Sample:
 
     def __init__(self, problem: Problem, wiring: np.ndarray, V: np.ndarray) -> None:
         self._problem, self._wiring = problem, wiring
-        n_patterns, n_neurons, self._n_steps = V.shape
+        n_patterns, n_neurons, n_steps = V.shape
         rng, n_groups = np.random.default_rng(0), max(_MOMENTS // n_neurons // GROUP, 8)
         self._patterns = rng.integers(n_patterns, size=(n_neurons, n_groups * GROUP))
-        steps = rng.integers(self._n_steps, size=(n_neurons, n_groups))
+        steps = rng.integers(n_steps, size=(n_neurons, n_groups))
         # In sparse data V is at rest nearly always, so every other group is at the peak of its first pattern.
         for neuron, patterns in enumerate(self._patterns):
             steps[neuron, ::2] = V[patterns[:: 2 * GROUP], neuron].argmax(axis=1)
         self._steps = np.repeat(steps, GROUP, axis=1)
         sampled = V[self._patterns, np.arange(n_neurons)[:, None], self._steps].ravel()
         self.moments = Moments(sampled, np.repeat(problem.gain, n_groups * GROUP, axis=0))
-
-    def psps(self, K: np.ndarray) -> PSPs:
-        problem = self._problem
-        return PSPs.of(problem.patterns, problem.response.dt, K, self._n_steps, problem.delays, problem.depression)
 
     def drives(self, psps: PSPs) -> np.ndarray:
         neurons = zip(self._wiring, self._problem.efficacy, self._patterns, self._steps, strict=True)

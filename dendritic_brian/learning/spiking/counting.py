@@ -9,7 +9,7 @@ import numpy as np
 
 from ..loop import Loop
 from ..mean.search import MeanSearch
-from ..problem import Limits, Problem
+from ..problem import Chosen, Limits, Problem
 from ..search import Budget, Verdict
 from .coupling import SAMPLE, SpikingRuns, WeakRuns
 
@@ -47,9 +47,9 @@ class _CountedRuns:
         self._per_spike = float(mean.std(axis=0).mean() / max(count.std(axis=0).mean(), 0.5)) or 1.0
         self._at_none = float(mean.mean() - self._per_spike * count.mean())
 
-    def V(self, wiring: np.ndarray, chosen: np.ndarray | None = None, *, draw: int = 0) -> np.ndarray:
+    def V(self, wiring: np.ndarray, chosen: Chosen = None, *, draw: int = 0) -> np.ndarray:
         V = self._weak.V(wiring, chosen, draw=draw)
-        count = self._real.run(wiring, chosen, coupling=self.coupling, draw=draw).count
+        count = self._real.run(wiring, self.coupling, chosen, draw=draw).count
         return V + (self._at_none + self._per_spike * count - V.mean(axis=2))[:, :, None]
 
     def as_spikes(self, mean: np.ndarray) -> np.ndarray:
@@ -63,7 +63,7 @@ class _CountedRuns:
         tried, fewer_spikes = [], 0.0
         for doublings in range(_MOST_DOUBLINGS):
             coupling = np.full(len(wiring), self._weak.onset.mean() * 2**doublings)
-            count = self._real.run(wiring, chosen, coupling=coupling).count
+            count = self._real.run(wiring, coupling, chosen).count
             spikes = count - count.mean(axis=0)
             correlation = (spikes * weak).mean() / (spikes.std() * weak.std() or 1)
             tried.append((correlation, coupling, count))

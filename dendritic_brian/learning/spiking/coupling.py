@@ -1,17 +1,13 @@
 """Finding the coupling, the factor on a spiking soma's input, at which it fires as often as it should."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...errors import Diverged, InputError, OutOfReach
-
-if TYPE_CHECKING:
-    from ..problem import Problem
+from ..problem import Chosen, Problem
 
 SAMPLE = 48  # patterns on which a first coupling is found
 _STRIDES = 24  # of a bracketing, which then spans any mistake of units
@@ -24,15 +20,7 @@ Excess = Callable[[np.ndarray], np.ndarray]  # by how much each neuron fires too
 class SpikingRuns(Protocol):
     most_coupling: float  # that can be simulated
 
-    def run(
-        self,
-        wiring: np.ndarray,
-        chosen: np.ndarray | None = None,
-        *,
-        coupling: np.ndarray,
-        level: float = ...,
-        draw: int = 0,
-    ) -> Any:
+    def run(self, wiring: np.ndarray, coupling: np.ndarray, chosen: Chosen, level: float = ..., draw: int = 0) -> Any:
         """A run with its `V`, `spikes`, `count` and `score`. `level` is the V at which the soma fires."""
 
 
@@ -52,10 +40,10 @@ class WeakRuns:
     def weakened(self, problem: Problem) -> Problem:
         return replace(problem, response=problem.response.at_coupling(self._coupling))
 
-    def V(self, wiring: np.ndarray, chosen: np.ndarray | None = None, *, draw: int = 0) -> np.ndarray:
+    def V(self, wiring: np.ndarray, chosen: Chosen = None, *, draw: int = 0) -> np.ndarray:
         weakening = float(self.weakening)
         for _ in range(_STRIDES):
-            run = self._runs.run(wiring, chosen, coupling=np.full(len(wiring), self._coupling / weakening), draw=draw)
+            run = self._runs.run(wiring, np.full(len(wiring), self._coupling / weakening), chosen, draw=draw)
             if not len(run.spikes):
                 self.weakening[...] = weakening
                 rest = run.V[:, :, :1]
@@ -94,7 +82,7 @@ def _find_onset(problem: Problem, runs: SpikingRuns, wiring: np.ndarray) -> tupl
     chosen, levels = problem.sample(SAMPLE), []
 
     def excess(coupling: np.ndarray) -> np.ndarray:
-        run = runs.run(wiring, chosen, coupling=coupling)
+        run = runs.run(wiring, coupling, chosen)
         levels.append(run.V[tuple(run.spikes.T)].min(initial=np.inf))
         responsive = np.ptp(run.V - run.V[:, :, :1].mean(axis=0), axis=2) > 0
         return (run.count > 0).sum(axis=0) / np.maximum(responsive.sum(axis=0), 1) - 0.5

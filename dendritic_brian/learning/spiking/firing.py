@@ -71,7 +71,7 @@ class FiringSearch(PeakSearch):
             last_gap = gap
             self._coupling *= np.exp(boldness * gap).clip(1 / _LARGEST_STEP, _LARGEST_STEP)
             np.minimum(self._coupling, self._real.most_coupling, out=self._coupling)
-            run = self._real.run(wiring, coupling=self._coupling, level=self._weak.level)
+            run = self._real.run(wiring, self._coupling, chosen=None, level=self._weak.level)
             accuracy, error = accuracy_and_error(run.score, self.problem.label)
             verdicts.append(Verdict(wiring, level, self._coupling.copy(), accuracy, error))
             self._cut[:] = list(map(_cut_of, peak.T, run.count.T > 0, wanted))
