@@ -3,7 +3,7 @@
 import dendritic_brian as db
 
 
-def tuned(folder, data, recording, max_bytes=None, quick=False):
+def stored_neuron(folder, data, recording, max_bytes=None, quick=False):
     """Fitted on the recording's training part. A quick one has fixed settings."""
     file = folder / f"{data.lower().replace(' ', '-')}{f'-{max_bytes}' if max_bytes else ''}.npz"
     if not file.exists():

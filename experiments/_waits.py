@@ -38,9 +38,9 @@ print(json.dumps({"seconds": seconds, "peak_GB": peak, "accuracy": 100 * neuron.
 
 
 def in_own_process(script, *arguments):
-    """The JSON that a script prints. It can call `peak_GB()`."""
+    """The JSON that a script prints last. It can call `peak_GB()`."""
     words = [sys.executable, "-c", PEAK_MEMORY + script, *map(str, arguments)]
-    return json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout)
+    return json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
 
 
 def python(root, *arguments, **variables):

@@ -14,9 +14,10 @@ import click
 import numpy as np
 import pandas as pd
 from _recordings import RECORDINGS
-from _tuned import tuned
+from _tuned import stored_neuron
 
 from dendritic_brian.export import targets
+from dendritic_brian.signals.classifier import neuron_of
 from dendritic_brian.sweeps import experiment
 
 # The recording, and the budget of bytes if it has one.
@@ -72,8 +73,8 @@ def measured(classifier, folder, trials, labels, expected):
 
 
 def exported(seed, data, max_bytes, recording, folder, quick):
-    classifier, (trials, labels) = tuned(folder, data, recording, max_bytes, quick), recording.held_out
-    neuron = getattr(classifier, "neuron_", classifier)
+    classifier, (trials, labels) = stored_neuron(folder, data, recording, max_bytes, quick), recording.held_out
+    neuron = neuron_of(classifier)
     patterns = trials if neuron is classifier else classifier.transform(trials)
     expected = neuron.predict(patterns)
     with TemporaryDirectory() as work:

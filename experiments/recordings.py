@@ -18,6 +18,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import dendritic_brian as db
+from dendritic_brian.signals.classifier import neuron_of
 from dendritic_brian.sweeps import experiment, grid
 from dendritic_brian.tuning import described
 
@@ -56,7 +57,7 @@ def ours(seed, data, recording, quick):
 def variants(classifier, recording):
     training, held_out = recording.as_spikes(getattr(classifier, "encoder_", None))
     for name, change in WITHOUT.items():
-        start, neuron = time.process_time(), clone(getattr(classifier, "neuron_", classifier)).set_params(**change)
+        start, neuron = time.process_time(), clone(neuron_of(classifier)).set_params(**change)
         yield {"model": name, **row(start, neuron.fit(*training).score(*held_out), "")}
 
 

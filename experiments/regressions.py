@@ -14,8 +14,9 @@ from pathlib import Path
 
 import click
 import numpy as np
+import soundfile
 from _recordings import digits, event_digits, file_in
-from _waits import ROOT, command, python
+from _waits import ROOT, command, in_own_process, python
 from read_speed import write_sample
 
 import dendritic_brian as db
@@ -33,6 +34,13 @@ print(time.perf_counter() - start)
 READ = """
 import sys, timeit, dendritic_brian as db
 print(min(timeit.repeat(lambda: db.read_spikes(sys.argv[1]), number=1, repeat=3)))
+"""
+TUNE = """
+import json, sys, time
+start = time.perf_counter()
+from dendritic_brian.cli import main
+main(["train", sys.argv[1], "--tune", "-o", sys.argv[2]], standalone_mode=False)
+print(json.dumps({"seconds": time.perf_counter() - start, "peak_GB": peak_GB()}))
 """
 
 
@@ -85,11 +93,15 @@ def tuned_event_digits(folder, data, quick):
     return lambda root: command(root, "train", folder / "events.csv", "--tune", "-o", folder / f"{root.name}.npz")
 
 
-def tuned_speech(folder, data, quick):
-    """From the folder of sounds. The release encodes them first, and is told the readout."""
+def speech_folder(folder, data):
     with zipfile.ZipFile(file_in(data, "speech-commands.zip")) as archive:
         archive.extractall(folder)
-    sounds, spikes, neuron = folder / "train", folder / "spikes.csv", folder / "neuron.npz"
+    return folder / "train"
+
+
+def tuned_speech(folder, data, quick):
+    """From the folder of sounds. The release encodes them first, and is told the readout."""
+    sounds, spikes, neuron = speech_folder(folder, data), folder / "spikes.csv", folder / "neuron.npz"
 
     def timed(root):
         neuron.unlink(missing_ok=True)
@@ -107,7 +119,7 @@ WORKS = {
     "a default fit of 1000 patterns": (fit, 7, False),
     "train, 1000 patterns": (train, 5, False),
     "predict, five trials": (predict, 9, False),
-    "train --tune, spoken digits": (tuned_digits, 1, True),
+    "train --tune, spoken digits": (tuned_digits, 3, True),
     "train --tune, event digits": (tuned_event_digits, 1, True),
     "from speech commands to a tuned neuron": (tuned_speech, 1, True),
 }
@@ -122,6 +134,20 @@ def compare(seed, work, release, data, quick):
     return {"ratio": ours / theirs, "seconds": ours, "release_seconds": theirs}
 
 
+def growth(seed, copies, data):
+    """`train --tune` on the speech commands. Each further copy of a clip is shifted, fainter and noisy."""
+    rng = np.random.default_rng(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        sounds = speech_folder(Path(folder), data)
+        for file in sorted(sounds.rglob("*.flac")):
+            samples, rate = soundfile.read(file)
+            for copy in range(1, copies):
+                moved = np.roll(samples, rng.integers(-rate // 20, rate // 20))
+                changed = rng.uniform(0.6, 1) * moved + rng.normal(0, 2e-4, len(samples))
+                soundfile.write(file.with_stem(f"{file.stem}_{copy}"), changed.clip(-1, 1), rate)
+        return in_own_process(TUNE, sounds, Path(folder, "neuron.npz"))
+
+
 @experiment(trials=1, data=True)
 def main(sweep):
     works = [name for name, (_, _, needs_data) in WORKS.items() if sweep.data or not needs_data]
@@ -132,6 +158,9 @@ def main(sweep):
     settings = {"release": release, "data": sweep.data and sweep.data.absolute(), "quick": sweep.quick}
     table = sweep.run(compare, grid(work=works[: 1 if sweep.quick else None]), settings=settings)
     sweep.summarize(table, ["work"], ["ratio", "seconds", "release_seconds"], title=f"Beside {RELEASE}")
+    if sweep.data and not sweep.quick:
+        grown = sweep.run(growth, grid(copies=[1, 10]), settings={"data": settings["data"]}, name="growth")
+        sweep.summarize(grown, ["copies"], ["seconds", "peak_GB"], title="More speech", name="growth_summary")
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ import click
 import pandas as pd
 from _recordings import RECORDINGS
 from _small_models import MODELS, TREES, Contest
-from _tuned import tuned
+from _tuned import stored_neuron
 
+from dendritic_brian.signals.classifier import neuron_of
 from dendritic_brian.signals.kinds import encoder_fact
 from dendritic_brian.sweeps import experiment, grid
 from dendritic_brian.tuning import described
@@ -32,8 +33,8 @@ def row(model, max_bytes, accuracy, n_bytes, operations, settings):
 def contest(seed, data, recording, others, folder, quick):
     allowed, spikes = {}, {}
     for max_bytes in BUDGETS[: 1 if quick else None]:
-        ours = tuned(folder, data, recording, max_bytes, quick)
-        neuron = getattr(ours, "neuron_", ours)
+        ours = stored_neuron(folder, data, recording, max_bytes, quick)
+        neuron = neuron_of(ours)
         allowed[max_bytes] = max_bytes or max(neuron.table_bytes_, LEAST_WITHOUT_BUDGET)
         for encoder in recording.encoder, getattr(ours, "encoder_", None):
             if (name := encoder_fact(encoder) if encoder else "spikes") not in spikes:

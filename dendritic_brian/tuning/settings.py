@@ -114,7 +114,7 @@ class Space:
 
     def is_finer(self, choice: Choice, than: Choice) -> bool:
         """Whether its time step is the shorter."""
-        scale = choice.tau / than.tau if "tau" in self.free else 1
+        scale = min(choice.tau, 1 / 2) / min(than.tau, 1 / 2) if "tau" in self.free else 1
         return "dt" in self.free and scale * choice.dt < than.dt
 
     def afferents_per_contact(self, choice: Choice) -> float:

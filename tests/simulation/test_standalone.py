@@ -13,8 +13,10 @@ from brian2 import ms
 import dendritic_brian as db
 from dendritic_brian._support import compiler
 from dendritic_brian.errors import BuildError, InputError
+from dendritic_brian.model.depression import Depression
 from dendritic_brian.simulation import runtime, standalone
 from dendritic_brian.simulation.circuit import Circuit
+from dendritic_brian.simulation.noise import Noise
 from dendritic_brian.simulation.simulator import Simulator
 
 
@@ -123,12 +125,8 @@ def test_infinite_thresholds():
 def test_chunks_and_threads_of_python_change_nothing(monkeypatch):
     whole = run()
     monkeypatch.setattr(standalone, "_SAMPLES", 250)
-    sizes = [
-        len(V)
-        for V, _ in standalone.StandaloneSimulator(patterns_of(), 1).chunks(
-            circuit_of(), 60, np.zeros(len(patterns_of())), print
-        )
-    ]
+    simulator, keys = standalone.StandaloneSimulator(patterns_of(), 1), np.zeros(len(patterns_of()))
+    sizes = [len(V) for V, _ in simulator.chunks(circuit_of(), 60, keys, print)]
     assert sizes == [2, 2, 2]
     with ThreadPoolExecutor(4) as pool:
         for parts in pool.map(lambda _: run(), range(8)):
@@ -193,6 +191,28 @@ def test_a_cold_start_of_cython_is_announced_and_compiles_little(tmp_path):
         result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
         assert result.stdout == "" and result.stderr.count("compiling this model with Cython") == expected
     assert 0 < len(list(tmp_path.glob("*.so"))) <= 6
+
+
+@pytest.mark.parametrize(
+    ("change", "is_shared"),
+    [
+        ({"seed": 1}, True),
+        ({"duration": 1.0, "tail": 0.1}, True),
+        ({"coupling": np.array([2.0, 3.0])}, True),
+        ({"noise": Noise(7, quiet=True)}, True),
+        ({"dt": 2e-3}, False),
+        ({"n_afferents": 11}, False),
+        ({"branch_gain": np.ones((2, 5))}, False),
+        ({"delay": np.zeros(30, int)}, False),
+        ({"depression": Depression.of(1, None)}, False),
+        ({"parameter_factors": {"tau": np.ones((2, 4))}}, False),
+        ({"shunt": True}, False),
+        ({"reset": "has_fired = 0"}, False),
+    ],
+)
+def test_circuits_share_a_program_only_where_run_arguments_make_up_the_difference(change, is_shared):
+    plain, changed = (standalone._layout(standalone._blank(each)) for each in (circuit_of(), circuit_of(**change)))
+    assert (plain == changed) == is_shared
 
 
 def test_a_failed_build_shows_the_error_and_leaves_the_users_brian_alone(users_device, monkeypatch, scratch):

@@ -84,6 +84,21 @@ def test_the_search_reaches_the_least_loss(monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("factor", "gain", "keep", "moves"),
+    [(2, 0.006, [], True), (1 / 2, 0.006, [], False), (1 / 2, 0.009, [], True), (1 / 2, 0.006, ["dt"], True)],
+)
+def test_a_finer_step_must_gain_more_than_a_coarser_one(monkeypatch, factor, gain, keep, moves):
+    def tuned_tau():
+        neuron = db.DendriticClassifier(readout="mean", input_gain=1)
+        return float(db.tune(neuron, *noisy_templates(), keep=keep).parameters["tau"])
+
+    landscape(monkeypatch, lambda neuron: 0.1)
+    start = tuned_tau()
+    landscape(monkeypatch, lambda neuron: 0.1 - gain * np.isclose(float(neuron.parameters["tau"]), factor * start, 0.1))
+    assert tuned_tau() == pytest.approx(factor * start if moves else start, rel=0.1)
+
+
+@pytest.mark.parametrize(
     ("peak", "mean", "readout"), [(0.3, 0.3, "peak"), (0.303, 0.3, "peak"), (0.4, 0.3, "mean"), (0.2, 0.3, "peak")]
 )
 def test_the_papers_readout_stays_where_it_is_as_good(monkeypatch, peak, mean, readout):
