@@ -55,23 +55,25 @@ def compile_program(command: Sequence[str], sources: Mapping[str, str], openmp: 
         return Path(folder, "program").read_bytes()
 
 
-def run_program(program: bytes, arguments: dict[str, np.ndarray], trials: bytes) -> bytes:
-    """The program is shielded from Ctrl-C, which the fit may be holding back. It is killed when that gets through."""
+def run_program(program: bytes, arguments: Mapping[str, np.ndarray], given: bytes) -> tuple[bytes, str]:
+    """Its output, and the start of its error text. Each argument is passed as name=file, and `given` on stdin.
+
+    The program is shielded from Ctrl-C, which the fit may be holding back. It is killed when that gets through.
+    """
     with TemporaryDirectory(prefix="dendritic_brian_") as folder:
         executable = Path(folder, "program")
         with _FORKING:
             executable.write_bytes(program)
         executable.chmod(0o700)
         command = [str(executable)]
-        # Always files, because Brian2 misreads inf on the command line; numbered, because g and G may be one file.
+        # The files are numbered, because g and G may be one file.
         for index, (name, values) in enumerate(arguments.items()):
             values.tofile(Path(folder, f"argument_{index}"))
             command.append(f"{name}=argument_{index}")
-        status, output, errors = _execute(command, folder, trials, children_shielded)
-    # Brian2 reports an argument of the wrong length, but then runs on with the old values.
-    if status or "Error reading" in errors:
+        status, output, errors = _execute(command, folder, given, children_shielded)
+    if status:
         raise BuildError(f"The compiled simulation failed with status {status}. {_excerpt(errors)}".strip())
-    return output
+    return output, _excerpt(errors)
 
 
 def _execute(

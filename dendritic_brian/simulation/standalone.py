@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._support.compiler import compile_program, find_compiler, run_program
+from ..errors import BuildError
 from ..model.names import code_name
 from ..patterns import SpikePatterns
 from .axons import line_sources
@@ -48,7 +49,9 @@ class StandaloneSimulator:
             spikes = np.column_stack([part.spike_steps(circuit.dt), part.spike_afferents]).ravel()
             own_keys = keys[start : start + size].view(np.int32)
             trials = np.concatenate([[len(part), n_steps], np.diff(part.offsets), own_keys, spikes], dtype=np.int32)
-            output = run_program(program, arguments, trials.tobytes())
+            output, errors = run_program(program, arguments, trials.tobytes())
+            if "Error reading" in errors:  # of an argument of the wrong length; Brian2 runs on with the old values
+                raise BuildError(f"The compiled simulation failed. {errors}")
             V = np.frombuffer(output, np.float64, count=len(part) * circuit.n_neurons * n_steps)
             fired = np.frombuffer(output[V.nbytes :], np.int32)
             yield V.reshape(len(part), circuit.n_neurons, n_steps), fired.reshape(-1, 3).astype(np.int64)
@@ -79,7 +82,7 @@ def _layout(blank: Circuit) -> tuple[Any, ...]:
 
 
 def _run_arguments(circuit: Circuit) -> dict[str, np.ndarray]:
-    """Arrays by the names that Brian2's `run_args` gives to variables."""
+    """Arrays by the names that Brian2's `run_args` gives to variables. As text, it would misread inf."""
     equations = circuit.model.dendrite.equations
     dtypes = {name: _DTYPES.get(equation.var_type, np.float64) for name, equation in equations.items()}
     by_branch = {name: value for name, value in dendrite_values(circuit, 1).items() if np.ndim(value)}

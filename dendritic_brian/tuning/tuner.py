@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -89,16 +89,17 @@ def tuned(
     n_jobs = allowed_cores() if n_jobs is None else whole_number(n_jobs, "n_jobs")
     progress, interrupted = inputs.neuron.progress, False
     quietly = warnings.catch_warnings(action="ignore", category=UserWarning)  # of settings on trial
-    with quietly, announcing_kernels(progress), on_cores(n_jobs), ExitStack() as stack:
+    with quietly, announcing_kernels(progress), on_cores(n_jobs):
         space = Space(inputs, classes, keep, max_bytes)
-        record = stack.enter_context(closing(_record(checkpoint, space)))
-        judge, rough = _judges(space, record, n_jobs)
+        record = _record(checkpoint, space)
         try:
-            best = best_choice(judge, rough)
+            best = best_choice(*_judges(space, record, n_jobs))
         except KeyboardInterrupt:
             if record.best is None:
                 raise
             best, interrupted = record.best, True
+        finally:
+            record.close()
         result = inputs.estimator(best.encoder, space.configured(best, final=True))
     if interrupted:
         warn(f"Tuning was interrupted after {len(record.leads)} fits; the best settings so far are kept.")
