@@ -1,4 +1,7 @@
-"""Finding a C++ compiler, and building and running a program with it. A program is on disk only while it runs."""
+"""Finding a C++ compiler, and building and running a program with it.
+
+A program is on disk only while it runs. So processes share nothing, and one that is killed between runs leaves nothing.
+"""
 
 import os
 import shlex
@@ -50,13 +53,13 @@ def compile_program(command: Sequence[str], sources: Mapping[str, str], openmp: 
         status, output, errors = _execute([*command, "-o", "program", *["-fopenmp"] * openmp], folder)
         if status or not Path(folder, "program").is_file():
             advice = " If it lacks OpenMP, use threads=1." if openmp else ""
-            said = _excerpt(output.decode(errors="replace") + errors)
+            said = excerpt(output.decode(errors="replace") + errors)
             raise BuildError(f"{command[0]} could not compile the generated C++.{advice} It said:\n{said}")
         return Path(folder, "program").read_bytes()
 
 
 def run_program(program: bytes, arguments: Mapping[str, np.ndarray], given: bytes) -> tuple[bytes, str]:
-    """Its output, and the start of its error text. Each argument is passed as name=file, and `given` on stdin.
+    """Its output and its error text. Each argument is passed as name=file, and `given` on stdin.
 
     The program is shielded from Ctrl-C, which the fit may be holding back. It is killed when that gets through.
     """
@@ -72,8 +75,8 @@ def run_program(program: bytes, arguments: Mapping[str, np.ndarray], given: byte
             command.append(f"{name}=argument_{index}")
         status, output, errors = _execute(command, folder, given, children_shielded)
     if status:
-        raise BuildError(f"The compiled simulation failed with status {status}. {_excerpt(errors)}".strip())
-    return output, _excerpt(errors)
+        raise BuildError(f"The compiled simulation failed with status {status}. {excerpt(errors)}".strip())
+    return output, errors
 
 
 def _execute(
@@ -101,6 +104,6 @@ def _execute(
     return process.returncode, output, errors.decode(errors="replace")
 
 
-def _excerpt(text: str) -> str:
+def excerpt(text: str) -> str:
     """The first lines, since later errors mostly follow from the first."""
     return "\n".join(text.strip().splitlines()[:20])

@@ -1,8 +1,4 @@
-"""The standalone backend: a program of generated C++, compiled once and rewired through its run arguments.
-
-A compiled program is kept in memory, and is on disk only while it runs. So processes share nothing, and one that
-is killed between runs leaves nothing behind.
-"""
+"""The standalone backend: a program of generated C++, compiled once and rewired through its run arguments."""
 
 import threading
 from collections.abc import Callable
@@ -12,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.compiler import compile_program, find_compiler, run_program
+from .._support.compiler import compile_program, excerpt, find_compiler, run_program
 from ..errors import BuildError
 from ..model.names import code_name
 from ..patterns import SpikePatterns
@@ -51,7 +47,7 @@ class StandaloneSimulator:
             trials = np.concatenate([[len(part), n_steps], np.diff(part.offsets), own_keys, spikes], dtype=np.int32)
             output, errors = run_program(program, arguments, trials.tobytes())
             if "Error reading" in errors:  # of an argument of the wrong length; Brian2 runs on with the old values
-                raise BuildError(f"The compiled simulation failed. {errors}")
+                raise BuildError(f"The compiled simulation failed. {excerpt(errors)}")
             V = np.frombuffer(output, np.float64, count=len(part) * circuit.n_neurons * n_steps)
             fired = np.frombuffer(output[V.nbytes :], np.int32)
             yield V.reshape(len(part), circuit.n_neurons, n_steps), fired.reshape(-1, 3).astype(np.int64)

@@ -143,6 +143,13 @@ def test_an_argument_of_the_wrong_length_is_an_error(monkeypatch, scratch):
     assert not list(scratch.iterdir())
 
 
+def test_an_argument_that_was_not_read_is_noticed_after_much_other_text(monkeypatch):
+    run()
+    monkeypatch.setattr(compiler, "_execute", lambda *_: (0, b"", "a warning\n" * 50 + "Error reading a file"))
+    with pytest.raises(BuildError, match="simulation failed"):
+        run()
+
+
 def test_overflow_is_reported_as_divergence():
     with pytest.raises(InputError, match="diverges"):
         run(circuit_of(weight=np.full(30, 1e308)))  # inf - inf
