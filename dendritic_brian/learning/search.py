@@ -44,8 +44,7 @@ class Search(ABC):
 
     reduction: Reduction
     default_iterations: int
-    iterations = 0
-    swaps = 0  # the count that the length of a burst is measured in
+    _tally: Any  # counts the "iteration" and the "swaps", in which the length of a burst is measured
     first_verdict: Verdict | None = None  # if the first run showed all the patterns
     is_polished = False  # whether further runs would be wasted
 
@@ -71,6 +70,14 @@ class Search(ABC):
         V = np.zeros((len(problem.label), len(wiring), problem.n_steps))
         voltage(traces, curve, wiring, problem.efficacy.astype(np.float32), problem.gain, V)
         return V * unit
+
+    @property
+    def iterations(self) -> int:
+        return int(self._tally["iteration"])
+
+    @property
+    def swaps(self) -> int:
+        return int(self._tally["swaps"])
 
     @property
     def last_useful_iteration(self) -> int:
@@ -99,15 +106,14 @@ class Search(ABC):
 
     def snapshot(self) -> Snapshot:
         reduction = self.reduction
-        values: dict[str, Any] = {"rng": self.rng.bit_generator.state, "counts": [self.iterations, self.swaps]}
-        values["reduction"] = {"misfit": reduction.misfit, "exact": reduction.exact}
-        return values, self._changing_arrays() | {"drive": reduction.drive, "output": reduction.output}
+        arrays = self._changing_arrays() | {"drive": reduction.drive, "output": reduction.output}
+        quality = {"misfit": reduction.misfit, "exact": reduction.exact}
+        return {"rng": self.rng.bit_generator.state, "reduction": quality}, arrays
 
     def restore(self, values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         for name, array in self._changing_arrays().items():
             array[...] = arrays[name]
         self.rng.bit_generator.state = values["rng"]
-        self.iterations, self.swaps = values["counts"]
         self._use(replace(self.reduction, drive=arrays["drive"], output=arrays["output"], **values["reduction"]))
 
     @abstractmethod

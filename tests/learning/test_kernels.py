@@ -202,9 +202,3 @@ def test_no_threshold_splits_better_than_the_best(seed):
 
 def test_the_mode_of_a_skewed_sample():
     assert mode(np.random.default_rng(0).gamma(3, size=10_000)) == pytest.approx(2, abs=0.25)
-
-
-def test_random_patterns_fire_like_the_data():
-    patterns = poisson_patterns(0)
-    drawn = patterns.recombined(3000, np.random.default_rng(0))
-    np.testing.assert_allclose(drawn.counts().mean(axis=0), patterns.counts().mean(axis=0), rtol=0.08)

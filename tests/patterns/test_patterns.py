@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from brian2 import ms, mV, second
+from closed_form import poisson_patterns
 from sklearn.model_selection import train_test_split
 
 from dendritic_brian import InputError, SpikePatterns
@@ -99,3 +100,9 @@ def test_bad_rasters(counts, message):
 def test_timestamps_are_refused_as_too_many_steps():
     with pytest.raises(InputError, match="Unix timestamps"):
         SpikePatterns.from_events([0], [0], [1.7e9] * second).spike_steps(1e-3)
+
+
+def test_recombined_patterns_fire_like_the_data():
+    patterns = poisson_patterns(0)
+    drawn = patterns.recombined(3000, np.random.default_rng(0))
+    np.testing.assert_allclose(drawn.counts().mean(axis=0), patterns.counts().mean(axis=0), rtol=0.08)

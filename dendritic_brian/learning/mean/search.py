@@ -73,6 +73,8 @@ class MeanSearch(Search):
         self._joint = bool(self._rule.joint) and len(wiring) > 1
         self._sign = np.where(own, 1.0, -1.0)
         self._weight = np.tile(class_weights(problem.label), (len(own), 1)) if self._joint else one_against_rest(own)
+        self._tries = np.zeros((), np.int64)
+        self._tally = {"iteration": self._tries, "swaps": self._tries}  # every try counts as a swap
         self.default_iterations = _TRIES * wiring[0].size
 
     @classmethod
@@ -121,7 +123,7 @@ class MeanSearch(Search):
 
         with side_by_side(self._cores) as run:
             list(run(burst, range(len(self._wiring))))
-        self.iterations = self.swaps = stop  # every try counts
+        self._tries[...] = stop
         return True
 
     def wiring_to_run(self, last: bool) -> np.ndarray:
@@ -163,7 +165,7 @@ class MeanSearch(Search):
         kernels.all_outputs(self._summands.psps, self._curve, self._wiring, self._efficacy, self._output)
 
     def _changing_arrays(self) -> dict[str, np.ndarray]:
-        return {"wiring": self._wiring, "score": self._score, "threshold": self._threshold}
+        return {"wiring": self._wiring, "score": self._score, "threshold": self._threshold, "at": self._tries}
 
 
 def _coprime_stride(size: int) -> int:

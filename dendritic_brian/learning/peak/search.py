@@ -80,7 +80,6 @@ class PeakSearch(Search):
         stop = min(start + stride, last_iteration)
         reduced = self._state, self.reduction.psps, self._curve
         rule.burst(reduced, self._rule_state, self.rng, (stop, last_swap), *self._schedule(start, budget))
-        self.iterations, self.swaps = int(self._tally["iteration"]), int(self._tally["swaps"])
         stuck = self.iterations < stop and self.swaps < last_swap  # no error is left to learn from
         if self.reduction.exact and pace.solved_iteration is None and self._tally["best_error"] == 0:
             ends_now = stuck and not rule.iterations_after_last_error()
